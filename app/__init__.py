@@ -1,0 +1,1 @@
+"""Feverline. Every module in this package is internal; docs/ describes the public interface."""

@@ -1,0 +1,1 @@
+"""From the filter's probabilities to alarms."""

@@ -1,0 +1,81 @@
+"""The level above which a region is in an epidemic."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal
+
+import numpy as np
+
+from app.detection.moving_epidemic import moving_epidemic_threshold
+from app.domain.arrays import Floats, known, quantile_of, weekly_means
+from app.domain.calendar import WEEK
+from app.domain.monitor import Threshold
+from app.epidemics.reporting.reports import Reports
+from app.epidemics.season import learn_season
+
+Source = Literal["analyst", "past_seasons", "background"]
+
+_BACKGROUND_WEEKS = 104
+_BACKGROUND_QUANTILE = 0.4
+_BACKGROUND_MARGIN = 1.5
+_MOST_SEASONS = 10
+_SEASON_WEEKS = 33
+
+
+@dataclass(frozen=True)
+class EpidemicThreshold:
+    value: float
+    source: Source
+
+
+class Thresholds:
+    """The analyst's where there is one; else learned from earlier data only."""
+
+    def __init__(
+        self, reports: Reports, latitude: float | None, given: Sequence[Threshold]
+    ) -> None:
+        self._reports = reports
+        self._latitude = latitude
+        self.given = sorted((each.start.toordinal(), each.threshold) for each in given)
+        self._learned_through = cache(self._learn)
+
+    def on(self, day: int) -> EpidemicThreshold:
+        if position := bisect_right(self.given, (day, math.inf)):
+            return EpidemicThreshold(self.given[position - 1][1], "analyst")
+        return self._learned_through(self._reports.learned_through(day))
+
+    def _learn(self, through: int) -> EpidemicThreshold:
+        # Without a floor, a series that never had a wave would get a threshold inside its noise.
+        floor = self._above_background(through)
+        seasonal = moving_epidemic_threshold(self._past_seasons(through))
+        if seasonal is not None and seasonal > floor:
+            return EpidemicThreshold(seasonal, "past_seasons")
+        return EpidemicThreshold(floor, "background")
+
+    def _above_background(self, through: int) -> float:
+        """Half as much again as the background, plus what a week's few cases vary by."""
+        series = self._reports.series
+        weeks = known(weekly_means(series.window(through, through).target))[-_BACKGROUND_WEEKS:]
+        background = quantile_of(weeks, _BACKGROUND_QUANTILE)
+        case_a_week = self._reports.habits(through + 1)[0].one_case * series.streams[0].days / WEEK
+        chance = 2 * math.sqrt(background * case_a_week) + 4 * case_a_week
+        return _BACKGROUND_MARGIN * background + chance
+
+    def _past_seasons(self, through: int) -> list[Floats]:
+        """The busiest 33 weeks of each finished year: the method's weeks 40 to 20, anywhere."""
+        series = self._reports.series
+        season = learn_season(series, through, self._latitude)
+        seasons, year = [], season.around(through)
+        for _ in range(_MOST_SEASONS):
+            year = season.around(year.start - 1)
+            if year[-1] < series.first_day:
+                break
+            weeks = known(weekly_means(series.window(year[-1], 52 * WEEK).target))
+            if len(weeks) >= _SEASON_WEEKS - 3:
+                width = min(len(weeks), _SEASON_WEEKS)
+                start = int(np.convolve(weeks, np.ones(width), "valid").argmax())
+                seasons.append(weeks[start : start + width])
+        return seasons

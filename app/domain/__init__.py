@@ -1,0 +1,1 @@
+"""The vocabulary: monitors, streams, observations and the calendar."""

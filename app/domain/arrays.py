@@ -1,0 +1,51 @@
+"""Array types, and the few helpers for arrays in which NaN means missing."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Floats32 = NDArray[np.float32]
+Integers = NDArray[np.int64]
+Booleans = NDArray[np.bool_]
+
+
+def known(values: Floats) -> Floats:
+    return values[~np.isnan(values)]
+
+
+def mean_of_known(values: Floats, axis: int, at_least: int = 1) -> Floats:
+    """The mean along an axis; missing where fewer than `at_least` values are known."""
+    present = ~np.isnan(values)
+    counts = present.sum(axis)
+    totals = np.where(present, values, 0.0).sum(axis)
+    return np.where(counts >= at_least, totals / np.maximum(counts, 1), np.nan)
+
+
+def centred_mean(values: Floats, width: int, at_least: int = 1) -> Floats:
+    """A moving mean of odd width."""
+    present = ~np.isnan(values)
+    inside = slice(width // 2, width // 2 + len(values))
+    counts = np.convolve(present, np.ones(width))[inside]
+    totals = np.convolve(np.where(present, values, 0.0), np.ones(width))[inside]
+    return np.where(counts >= at_least, totals / np.maximum(counts, 1), np.nan)
+
+
+def weekly_means(values: Floats) -> Floats:
+    """Means of daily slots over weeks, the last of which ends with the array."""
+    padded = np.concatenate([np.full(-len(values) % 7, np.nan), values])
+    return mean_of_known(padded.reshape(-1, 7), axis=1)
+
+
+def quantiles_of(samples: NDArray[np.floating], levels: Floats) -> Floats:
+    """Linearly interpolated quantiles along the last axis; several times faster than NumPy's."""
+    ordered = np.sort(samples, axis=-1)
+    position = levels * (ordered.shape[-1] - 1)
+    below = position.astype(np.int64)
+    low = ordered[..., below].astype(np.float64)
+    high = ordered[..., np.minimum(below + 1, ordered.shape[-1] - 1)]
+    result: Floats = low + (high - low) * (position - below)
+    return result
+
+
+def quantile_of(values: Floats, level: float) -> float:
+    return float(quantiles_of(values, np.array([level]))[0])

@@ -1,0 +1,54 @@
+"""Faults that a user can put right. Their messages are shown as they are."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+MOST_PROBLEMS_LISTED = 100
+
+
+class FeverlineError(Exception):
+    """A fault whose message is written for the user."""
+
+
+class NotFoundError(FeverlineError):
+    """The thing that was named does not exist."""
+
+
+class ConflictError(FeverlineError):
+    """The request disagrees with what is stored."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One fault in an input. `row` is a file's line number, or counts an array's items from 1."""
+
+    row: int | None
+    field: str | None
+    cause: str
+
+    def __str__(self) -> str:
+        place = [f"row {self.row}"] if self.row is not None else []
+        place += [self.field] if self.field else []
+        return f"{', '.join(place)}: {self.cause}" if place else self.cause
+
+
+class InvalidInputError(FeverlineError):
+    """An input was refused whole."""
+
+    def __init__(self, problems: Sequence[Problem]) -> None:
+        self.total = len(problems)
+        self.problems = sorted(problems, key=lambda each: each.row or 0)[:MOST_PROBLEMS_LISTED]
+        others = f" (and {self.total - 1:,} more)" if self.total > 1 else ""
+        super().__init__(f"{self.problems[0]}{others}")
+
+    @classmethod
+    def because(
+        cls, cause: str, *, field: str | None = None, row: int | None = None
+    ) -> "InvalidInputError":
+        return cls([Problem(row, field, cause)])
+
+
+def quoted(value: object) -> str:
+    """A user's value, fit for a message: short, with control characters escaped."""
+    text = repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."

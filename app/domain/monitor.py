@@ -1,0 +1,134 @@
+"""A monitor's configuration."""
+
+from collections import Counter
+from datetime import date
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+
+from app.domain.calendar import WEEK
+from app.domain.errors import quoted
+
+Period = Literal["day", "week"]
+Kind = Literal["count", "share", "index"]
+
+
+def checked_text(text: str) -> str:
+    if not text.replace("\N{NO-BREAK SPACE}", " ").isprintable():
+        raise ValueError("must not hold control characters")
+    return text
+
+
+def checked_key(key: str) -> str:
+    """Keys stand in URL paths, where a slash or a name made of dots cannot."""
+    if not 0 < len(key) <= 100 or key != key.strip():
+        raise ValueError("must be 1 to 100 characters, with no space at either end")
+    if "/" in key or "\\" in key or not key.strip("."):
+        raise ValueError("must not hold a slash or be only dots")
+    return checked_text(key)
+
+
+Key = Annotated[str, AfterValidator(checked_key)]
+Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(checked_text)]
+
+
+class Configuration(BaseModel):
+    """Unknown fields are refused: a misspelt setting must not fall back to its default."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class Stream(Configuration):
+    key: Key
+    name: Name | None = None
+    period: Period = "day"
+    kind: Kind = "count"
+
+    @property
+    def label(self) -> str:
+        return self.name or self.key
+
+    @property
+    def days(self) -> int:
+        return WEEK if self.period == "week" else 1
+
+
+class Region(Configuration):
+    key: Key
+    name: Name | None = None
+    population: int = Field(gt=0, le=10_000_000_000)
+    latitude: float | None = Field(default=None, ge=-90, le=90)
+    longitude: float | None = Field(default=None, ge=-180, le=180)
+
+    @property
+    def label(self) -> str:
+        return self.name or self.key
+
+    @model_validator(mode="after")
+    def _coordinates_come_in_pairs(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("give both latitude and longitude, or neither")
+        return self
+
+
+class Threshold(Configuration):
+    """An analyst's epidemic threshold, in the target's units, valid until the region's next."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    region: Key
+    start: date = Field(alias="from")
+    threshold: float = Field(gt=0)
+
+
+class AlarmPolicy(Configuration):
+    false_alarm_cost: float = Field(
+        default=14, ge=1, le=365, description="Days of delay that one false alarm is worth."
+    )
+    thresholds: tuple[Threshold, ...] = Field(
+        default=(), description="Where a region has none, its threshold is learned."
+    )
+
+
+class Monitor(Configuration):
+    name: Name
+    target: Key = Field(description="The stream that is forecast and alarmed on.")
+    streams: tuple[Stream, ...] = Field(min_length=1, max_length=20)
+    regions: tuple[Region, ...] = Field(min_length=1, max_length=100_000)
+    country: str | None = Field(
+        default=None,
+        pattern=r"^[A-Z]{2}(-[A-Z0-9]{1,3})?$",
+        description="Whose public holidays apply: an ISO 3166 code such as US or DE-BY.",
+    )
+    model: Key = "seasonal"
+    parameters: dict[str, float] = Field(default={}, description="Overrides the model's priors.")
+    particles: int = Field(default=2000, ge=100, le=20_000)
+    seed: int = Field(default=0, ge=0, lt=2**32)
+    alarm: AlarmPolicy = AlarmPolicy()
+    simulated: bool = Field(default=False, description="Pages and notices then say so.")
+
+    @property
+    def target_stream(self) -> Stream:
+        return next(stream for stream in self.streams if stream.key == self.target)
+
+    @property
+    def ranked_streams(self) -> tuple[Stream, ...]:
+        """The target, then the rest by key: the order they were listed in changes no result."""
+        return tuple(sorted(self.streams, key=lambda each: (each.key != self.target, each.key)))
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        streams = Counter(stream.key for stream in self.streams)
+        regions = Counter(region.key for region in self.regions)
+        for noun, counts in (("stream", streams), ("region", regions)):
+            key, times = counts.most_common(1)[0]
+            if times > 1:
+                raise ValueError(f"the {noun} {quoted(key)} is listed {times} times")
+        if self.target not in streams:
+            raise ValueError(
+                f"the target {quoted(self.target)} is not one of the streams: {', '.join(streams)}"
+            )
+        for threshold in self.alarm.thresholds:
+            if threshold.region not in regions:
+                raise ValueError(f"a threshold names the unknown region {quoted(threshold.region)}")
+        return self

@@ -1,0 +1,119 @@
+"""One region's observations as arrays, with a slot for every day."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+
+import numpy as np
+
+from app.domain.arrays import Floats, Integers
+from app.domain.monitor import Stream
+from app.domain.observation import Observation
+
+
+@dataclass(frozen=True)
+class Revisions:
+    """Every version of a region's observations, oldest first. `stream` indexes `streams`."""
+
+    streams: tuple[Stream, ...]
+    stream: Integers
+    day: Integers
+    value: Floats
+    denominator: Floats
+    as_of: Floats
+
+    @classmethod
+    def of(cls, streams: Sequence[Stream], observations: Iterable[Observation]) -> "Revisions":
+        """Of two versions with one `as_of`, the later in `observations` wins."""
+        index = {stream.key: position for position, stream in enumerate(streams)}
+        table = np.array(
+            [
+                (
+                    index[each.stream],
+                    each.date.toordinal(),
+                    each.value,
+                    each.denominator,
+                    each.as_of.timestamp() if each.as_of else -np.inf,
+                )
+                for each in observations
+                if each.stream in index
+            ],
+            dtype=np.float64,
+        ).reshape(-1, 5)
+        stream, day, value, denominator, as_of = table[np.argsort(table[:, 4], kind="stable")].T
+        return cls(
+            tuple(streams), stream.astype(np.int64), day.astype(np.int64), value, denominator, as_of
+        )
+
+    def known_at(self, moment: datetime) -> "Revisions":
+        seen = slice(np.searchsorted(self.as_of, moment.timestamp(), side="right"))
+        columns = (self.value[seen], self.denominator[seen], self.as_of[seen])
+        return Revisions(self.streams, self.stream[seen], self.day[seen], *columns)
+
+    @cached_property
+    def in_units(self) -> Floats:
+        """Values in their streams' units: a share is a proportion, and missing when of nothing."""
+        divisor = np.where(self.is_share, self.denominator, 1.0)
+        return self.value / np.where(divisor > 0, divisor, np.nan)
+
+    @property
+    def is_share(self) -> np.ndarray:
+        return np.array([stream.kind == "share" for stream in self.streams])[self.stream]
+
+
+@dataclass(frozen=True)
+class Series:
+    """The newest values, by stream and day, from the target's first report. Row 0 is the target.
+
+    A weekly value stands on its week's last day. NaN is missing. `denominators` is 1 except for
+    shares.
+    """
+
+    streams: tuple[Stream, ...]
+    first_day: int
+    values: Floats
+    denominators: Floats
+
+    @classmethod
+    def of(cls, revisions: Revisions) -> "Series | None":
+        """None while the target has no value."""
+        slot = revisions.day * len(revisions.streams) + revisions.stream
+        newest = len(slot) - 1 - np.unique(slot[::-1], return_index=True)[1]
+        newest = newest[~np.isnan(revisions.in_units[newest])]
+        target_days = revisions.day[newest[revisions.stream[newest] == 0]]
+        if not len(target_days):
+            return None
+        first_day = int(target_days.min())
+        newest = newest[revisions.day[newest] >= first_day]
+        place = (revisions.stream[newest], revisions.day[newest] - first_day)
+        values = np.full((len(revisions.streams), place[1].max() + 1), np.nan)
+        values[place] = revisions.in_units[newest]
+        denominators = np.ones_like(values)
+        denominators[place] = np.where(revisions.is_share, revisions.denominator, 1.0)[newest]
+        return cls(revisions.streams, first_day, values, denominators)
+
+    @property
+    def target(self) -> Floats:
+        values: Floats = self.values[0]
+        return values
+
+    @property
+    def last_day(self) -> int:
+        """The last day on which any stream reported."""
+        return self.first_day + int(self.values.shape[1]) - 1
+
+    @cached_property
+    def target_through(self) -> int:
+        return self.first_day + int(np.flatnonzero(~np.isnan(self.target))[-1])
+
+    def window(self, last_day: int, days: int) -> "Series":
+        """At most `days` days that end on `last_day`."""
+        stop = last_day - self.first_day + 1
+        start = max(0, stop - days)
+        return Series(
+            self.streams,
+            self.first_day + start,
+            self.values[:, start:stop],
+            self.denominators[:, start:stop],
+        )

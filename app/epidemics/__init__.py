@@ -1,0 +1,1 @@
+"""Epidemic models, one module or package each."""

@@ -1,0 +1,60 @@
+"""How incomplete a stream's newest reports are, learned from how earlier ones were revised.
+
+A report's age is the number of periods by which its date trails the stream's newest date. The
+chain-ladder method multiplies the average growth from each age to the next.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.domain.arrays import Floats
+from app.domain.series import Revisions
+
+_AGES = {1: 14, 7: 4}
+_HALF_LIFE_DAYS = {1: 28, 7: 56}
+_MEMORY_DAYS = 364
+_PRIOR_REPORTS = 1.0
+
+
+@dataclass(frozen=True)
+class Backfill:
+    """By age: the expected share of the final value, and the variance of its logarithm."""
+
+    completeness: Floats
+    variance: Floats
+
+
+def learn_backfill(revisions: Revisions, stream: int, unit: float) -> Backfill:
+    period = revisions.streams[stream].days
+    triangle = _reporting_triangle(revisions, stream, period)
+    before, after = triangle[:, :-1], triangle[:, 1:]
+    usable = ~np.isnan(before) & ~np.isnan(after)
+    # Half a case on each side keeps the step from no case to one finite.
+    growth = np.log((np.where(usable, after, 0) + unit / 2) / (np.where(usable, before, 0) + unit / 2))
+    growth = np.clip(growth, -1.0, 1.5)
+    weights = usable * 0.5 ** (np.arange(len(triangle)) * period / _HALF_LIFE_DAYS[period])[:, None]
+    evidence = weights.sum(axis=0) + _PRIOR_REPORTS
+    mean = (weights * growth).sum(axis=0) / evidence
+    variance = (weights * np.square(growth - mean)).sum(axis=0) / evidence
+    return Backfill(np.exp(-np.cumsum(mean[::-1])[::-1]), np.cumsum(variance[::-1])[::-1])
+
+
+def _reporting_triangle(revisions: Revisions, stream: int, period: int) -> Floats:
+    """A date's value at each age. Row 0 is the newest date; NaN is unreported or yet to come."""
+    ages, dates = _AGES[period] + 1, _MEMORY_DAYS // period
+    triangle = np.full((dates, ages), np.nan)
+    mine = (revisions.stream == stream) & ~np.isnan(revisions.in_units)
+    day, value, as_of = revisions.day[mine], revisions.in_units[mine], revisions.as_of[mine]
+    if not len(day):
+        return triangle
+    # Rows that share an `as_of` are one release, whatever their order.
+    newest_then = np.maximum.accumulate(day)[np.searchsorted(as_of, as_of, side="right") - 1]
+    row, age = (day.max() - day) // period, (newest_then - day) // period
+    inside = (row < dates) & (age < ages)
+    triangle[row[inside], age[inside]] = value[inside]
+    for later in range(1, ages):
+        unrevised = np.isnan(triangle[:, later])
+        triangle[unrevised, later] = triangle[unrevised, later - 1]
+    triangle[np.arange(dates)[:, None] < np.arange(ages)] = np.nan
+    return triangle

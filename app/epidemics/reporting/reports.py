@@ -1,0 +1,148 @@
+"""A region's series, with all that is known on each day about how it is reported."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from app.domain.arrays import Booleans, Floats, centred_mean, known, quantile_of
+from app.domain.calendar import WEEK, learning_day
+from app.domain.public_holidays import holiday_mask
+from app.domain.series import Revisions, Series
+from app.epidemics.reporting.backfill import learn_backfill
+from app.epidemics.reporting.calendar_effects import (
+    NO_EFFECTS,
+    CalendarEffects,
+    learn_calendar_effects,
+)
+from app.epidemics.reporting.links import Link, learn_link
+from app.epidemics.reporting.noise import Noise, learn_noise
+
+# With a calendar factor below this, a day says next to nothing about the level.
+CLOSED_BELOW = 0.1
+_MEMORY_DAYS = 104 * WEEK
+_FUTURE_DAYS = 60 * WEEK
+
+
+@dataclass(frozen=True)
+class Habits:
+    """How one stream has been reported so far. `one_case` is in the stream's units."""
+
+    effects: CalendarEffects
+    noise: Noise
+    denominator: float
+    link: Link | None = None
+
+    @property
+    def one_case(self) -> float:
+        return self.noise.unit / self.denominator
+
+
+@dataclass(frozen=True)
+class Count:
+    """A report read as a negative binomial count, with mean `exposure` times the level."""
+
+    count: float
+    exposure: float
+    dispersion: float
+
+
+class Reports:
+    def __init__(self, revisions: Revisions, series: Series, country: str | None) -> None:
+        self.series = series
+        self._is_holiday = holiday_mask(
+            country, range(series.first_day, series.last_day + _FUTURE_DAYS)
+        )
+        self._learned_through = cache(self._learn)
+        self.completeness = np.ones_like(series.values)
+        self.revision_variance = np.zeros_like(series.values)
+        for stream in range(len(series.streams)):
+            self._allow_for_backfill(revisions, stream)
+
+    def daily_inputs(self) -> Floats:
+        """One row per day of everything that `habits` and `count` depend on."""
+        columns = (self.series.values, self.series.denominators)
+        return np.concatenate([*columns, self.completeness, self.revision_variance]).T.copy()
+
+    def learned_through(self, day: int) -> int:
+        """Past the last report, nothing more is learned."""
+        return learning_day(min(day, self.series.last_day), self.series.first_day)
+
+    def habits(self, day: int) -> tuple[Habits, ...]:
+        return self._learned_through(self.learned_through(day))
+
+    def count(self, stream: int, day: int) -> Count | None:
+        slot = day - self.series.first_day
+        if day > self.series.last_day or math.isnan(value := self.series.values[stream, slot]):
+            return None
+        habits = self.habits(day)[stream]
+        cases = self.series.denominators[stream, slot] / habits.noise.unit
+        factor, dispersion = self.distortion(habits, day)
+        return Count(
+            value * cases,
+            cases * factor * self.completeness[stream, slot],
+            dispersion + self.revision_variance[stream, slot],
+        )
+
+    def distortion(self, habits: Habits, day: int) -> tuple[float, float]:
+        """The calendar's factor on a day's report, and that report's dispersion."""
+        effects, dispersion = habits.effects, habits.noise.dispersion
+        factor = float(effects.weekday[day % WEEK])
+        if self._is_holiday[day - self.series.first_day]:
+            return factor * effects.holiday, dispersion + effects.holiday_variance
+        return factor, dispersion
+
+    def _allow_for_backfill(self, revisions: Revisions, stream: int) -> None:
+        values = self.series.values[stream]
+        positive = values[values > 0]
+        if not len(positive):
+            return
+        backfill = learn_backfill(revisions, stream, unit=float(positive.min()))
+        newest = np.flatnonzero(~np.isnan(values))[-1]
+        slots = newest - self.series.streams[stream].days * np.arange(len(backfill.completeness))
+        inside = slots >= 0
+        self.completeness[stream, slots[inside]] = backfill.completeness[inside]
+        self.revision_variance[stream, slots[inside]] = backfill.variance[inside]
+
+    def _learn(self, through: int) -> tuple[Habits, ...]:
+        past = self.series.window(through, _MEMORY_DAYS)
+        start = past.first_day - self.series.first_day
+        is_holiday = self._is_holiday[start : start + past.values.shape[1]]
+        target, levels = _learn_stream(past, 0, is_holiday)
+        learned = [target]
+        if past.streams[0].period == "day":
+            levels = centred_mean(levels, WEEK, at_least=4)
+        level_days, log_levels = _log_curve(past, 0, levels, target)
+        for stream in range(1, len(past.streams)):
+            habits, values = _learn_stream(past, stream, is_holiday)
+            curve = _log_curve(past, stream, values, habits)
+            link = learn_link(past.streams[stream].days, *curve, level_days, log_levels)
+            learned.append(Habits(habits.effects, habits.noise, habits.denominator, link))
+        return tuple(learned)
+
+
+def _learn_stream(past: Series, index: int, is_holiday: Booleans) -> tuple[Habits, Floats]:
+    """A stream's habits, and its values without the calendar's effects."""
+    stream, values = past.streams[index], past.values[index]
+    effects = NO_EFFECTS
+    if stream.period == "day":
+        effects = learn_calendar_effects(values, past.first_day, is_holiday)
+    factors = effects.factors(past.first_day + np.arange(len(values)), is_holiday)
+    plain = np.where(factors >= CLOSED_BELOW, values / factors, np.nan)
+    exposures = factors * past.denominators[index]
+
+    reported = np.flatnonzero(~np.isnan(values))
+    if stream.period == "day":
+        periods = np.flatnonzero((factors >= CLOSED_BELOW) & ~is_holiday)
+    else:
+        periods = np.arange(reported[-1] % WEEK if len(reported) else 0, len(values), WEEK)
+    noise = learn_noise(stream, plain[periods], exposures[periods])
+    recent = known(past.denominators[index, reported[-8 * WEEK // stream.days :]])
+    return Habits(effects, noise, quantile_of(recent, 0.5) if len(recent) else 1.0), plain
+
+
+def _log_curve(past: Series, index: int, values: Floats, habits: Habits) -> tuple[Floats, Floats]:
+    slots = np.flatnonzero(~np.isnan(values))
+    middles = slots - (past.streams[index].days - 1) / 2
+    return middles, np.log(values[slots] + habits.one_case / 2)

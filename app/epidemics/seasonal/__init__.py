@@ -1,0 +1,1 @@
+"""The default model: recurring waves over a background, configured from history."""

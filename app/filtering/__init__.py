@@ -1,0 +1,1 @@
+"""A particle filter that knows nothing of epidemics."""

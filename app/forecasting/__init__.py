@@ -1,0 +1,1 @@
+"""From a particle cloud to quantiles, peaks and scores."""

@@ -1,0 +1,1 @@
+"""Sending notices. What a notice says is kept apart from how it travels."""

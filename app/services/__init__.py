@@ -1,0 +1,1 @@
+"""Use cases: each joins the store to the numerical core."""

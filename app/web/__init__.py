@@ -1,0 +1,1 @@
+"""The REST API and the pages. Both only read stored results."""

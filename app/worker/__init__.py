@@ -1,0 +1,1 @@
+"""The job engine. No other package knows which one it is."""
