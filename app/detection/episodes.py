@@ -31,7 +31,7 @@ class Change:
 
 
 def find_changes(evidence: Evidence, decided_through: int | None, is_open: bool) -> list[Change]:
-    """Earlier decisions stand. Only the latest day is decided again, as it may have been revised."""
+    """Earlier decisions stand. The latest day may have been revised, so it is decided again."""
     days = evidence.days
     if not len(days):
         return []
@@ -39,7 +39,9 @@ def find_changes(evidence: Evidence, decided_through: int | None, is_open: bool)
     changes = []
     for entry in range(min(first, len(days) - 1), len(days)):
         if is_open:
-            past_week = slice(max(0, int(np.searchsorted(days, days[entry] - WEEK, "right")) - 1), entry + 1)
+            past_week = slice(
+                max(0, int(np.searchsorted(days, days[entry] - WEEK, "right")) - 1), entry + 1
+            )
             is_change = (evidence.probability_above[past_week] < CLEAR_BELOW).all()
         else:
             is_change = evidence.probability[entry] >= max(evidence.boundary[entry], CLEAR_BELOW)

@@ -77,4 +77,6 @@ def _transitions(signal: float, hazard: float) -> Floats:
 
 def _root(advantage: Floats) -> float:
     first = max(1, int((advantage > 0).argmax()))
-    return float(np.interp(0, advantage[first - 1 : first + 1], PROBABILITIES[first - 1 : first + 1]))
+    return float(
+        np.interp(0, advantage[first - 1 : first + 1], PROBABILITIES[first - 1 : first + 1])
+    )

@@ -1,7 +1,8 @@
 """Faults that a user can put right. Their messages are shown as they are."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 MOST_PROBLEMS_LISTED = 100
 
@@ -36,6 +37,7 @@ class InvalidInputError(FeverlineError):
     """An input was refused whole."""
 
     def __init__(self, problems: Sequence[Problem]) -> None:
+        self.source: str | None = None
         self.total = len(problems)
         self.problems = sorted(problems, key=lambda each: each.row or 0)[:MOST_PROBLEMS_LISTED]
         others = f" (and {self.total - 1:,} more)" if self.total > 1 else ""
@@ -46,6 +48,24 @@ class InvalidInputError(FeverlineError):
         cls, cause: str, *, field: str | None = None, row: int | None = None
     ) -> "InvalidInputError":
         return cls([Problem(row, field, cause)])
+
+    def within(self, source: str) -> "InvalidInputError":
+        self.source = source
+        return self
+
+
+def problems_in(
+    errors: Iterable[Mapping[str, Any]], *, row: int | None = None, within: Sequence[str] = ()
+) -> list[Problem]:
+    """Pydantic's validation errors, as problems."""
+    return [
+        Problem(
+            row,
+            ".".join(map(str, (*within, *error["loc"]))) or None,
+            error["msg"].removeprefix("Value error, "),
+        )
+        for error in errors
+    ]
 
 
 def quoted(value: object) -> str:

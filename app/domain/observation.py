@@ -61,7 +61,10 @@ def find_problems(
         twin = first_seen.setdefault((each.date, each.region, each.stream, each.as_of), each)
         if twin is not each and (twin.value, twin.denominator) != (each.value, each.denominator):
             faults.append(
-                ("value", f"differs from row {twin.row} for the same date, region, stream and as_of")
+                (
+                    "value",
+                    f"differs from row {twin.row} for the same date, region, stream and as_of",
+                )
             )
         problems += [Problem(each.row, field, cause) for field, cause in faults]
     return problems

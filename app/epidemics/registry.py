@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from app.domain.errors import InvalidInputError, Problem, quoted
+from app.domain.errors import InvalidInputError, problems_in, quoted
 from app.domain.monitor import Configuration, Monitor, Region
 from app.epidemics.model import EpidemicModel
 from app.epidemics.reporting.reports import Reports
@@ -30,9 +30,7 @@ def parameters_of(monitor: Monitor) -> Configuration:
     try:
         return MODELS[monitor.model].parameters.model_validate(monitor.parameters)
     except ValidationError as error:
-        raise InvalidInputError(
-            [Problem(None, f"parameters.{each['loc'][0]}", each["msg"]) for each in error.errors()]
-        ) from None
+        raise InvalidInputError(problems_in(error.errors(), within=["parameters"])) from None
 
 
 def build_model(monitor: Monitor, region: Region, reports: Reports) -> EpidemicModel:

@@ -51,6 +51,7 @@ class Run:
 class Update:
     run: Run
     new_clouds: Mapping[int, Cloud]
+    needed_cloud: Cloud
     days_filtered: int
 
 
@@ -76,19 +77,20 @@ def roll_back_and_update(
     random: RandomStream,
     summarise: Callable[[Step], Floats],
     previous: Run | None,
-    load_cloud: Callable[[int], Cloud | None],
+    load_cloud: Callable[[str], Cloud | None],
     needed_day: int,
 ) -> Update:
-    """Bring a run up to date. Afterwards `needed_day` has a checkpoint that can be read."""
+    """Bring a run up to date. `load_cloud` finds a checkpoint by its digest."""
     old = previous.checkpoints if previous else {}
     wanted = checkpoint_days(inputs.first_day, inputs.last_day) | {needed_day}
     digests = inputs.digests(wanted | set(old))
     usable = sorted((day for day in old if digests.get(day) == old[day]), reverse=True)
-    if needed_day not in usable or load_cloud(needed_day) is None:
+    needed_cloud = load_cloud(old[needed_day]) if needed_day in usable else None
+    if needed_cloud is None:
         usable = [day for day in usable if day < needed_day]
 
     for resumed_day in usable:
-        if (cloud := load_cloud(resumed_day)) is not None:
+        if (cloud := load_cloud(old[resumed_day])) is not None:
             break
     else:
         resumed_day, cloud = inputs.first_day - 1, model.draw(size, random)
@@ -105,4 +107,7 @@ def roll_back_and_update(
         parts.insert(0, previous.summaries[: resumed_day - inputs.first_day + 1])
     kept = {day for day in usable if day <= resumed_day and day in wanted}
     checkpoints = {day: digests[day] for day in sorted(kept | set(clouds))}
-    return Update(Run(inputs.first_day, np.concatenate(parts), checkpoints), clouds, len(days))
+    run = Run(inputs.first_day, np.concatenate(parts), checkpoints)
+    return Update(
+        run, clouds, clouds[needed_day] if needed_cloud is None else needed_cloud, len(days)
+    )

@@ -31,7 +31,9 @@ def learn_backfill(revisions: Revisions, stream: int, unit: float) -> Backfill:
     before, after = triangle[:, :-1], triangle[:, 1:]
     usable = ~np.isnan(before) & ~np.isnan(after)
     # Half a case on each side keeps the step from no case to one finite.
-    growth = np.log((np.where(usable, after, 0) + unit / 2) / (np.where(usable, before, 0) + unit / 2))
+    growth = np.log(
+        (np.where(usable, after, 0) + unit / 2) / (np.where(usable, before, 0) + unit / 2)
+    )
     growth = np.clip(growth, -1.0, 1.5)
     weights = usable * 0.5 ** (np.arange(len(triangle)) * period / _HALF_LIFE_DAYS[period])[:, None]
     evidence = weights.sum(axis=0) + _PRIOR_REPORTS

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.domain.arrays import Booleans, Floats, centred_mean
+from app.domain.arrays import Booleans, Floats, Integers, centred_mean
 from app.domain.calendar import WEEK
 
 # A day on which nothing is ever reported still needs a likelihood.
@@ -22,7 +22,7 @@ class CalendarEffects:
     holiday: float = 1.0
     holiday_variance: float = 0.0
 
-    def factors(self, days: np.ndarray, is_holiday: Booleans) -> Floats:
+    def factors(self, days: Integers, is_holiday: Booleans) -> Floats:
         return self.weekday[days % WEEK] * np.where(is_holiday, self.holiday, 1.0)
 
 
@@ -47,7 +47,7 @@ def learn_calendar_effects(values: Floats, first_day: int, is_holiday: Booleans)
     return CalendarEffects(weekday, holiday, min(spread / evidence / holiday**2, 1.0))
 
 
-def _weekday_factors(ratios: Floats, weights: Floats, weekdays: np.ndarray) -> Floats:
+def _weekday_factors(ratios: Floats, weights: Floats, weekdays: Integers) -> Floats:
     """Weighted means, pulled towards 1 by the share of their spread that noise explains."""
     if len(ratios) < WEEK + 3:
         return np.ones(WEEK)

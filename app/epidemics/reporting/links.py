@@ -43,7 +43,9 @@ def learn_link(
     if covered.sum() < _LEAST_REPORTS[period]:
         return None
     reports = _departures(log_reports[covered], period)
-    levels = _departures(np.interp(report_days[covered] - _LAGS[:, None], level_days, log_levels), period)
+    levels = _departures(
+        np.interp(report_days[covered] - _LAGS[:, None], level_days, log_levels), period
+    )
     leverage = np.square(levels).sum(axis=1) + 1e-9
     exponents = (levels * reports).sum(axis=1) / leverage
     residuals = reports - exponents[:, None] * levels

@@ -144,5 +144,5 @@ def _learn_stream(past: Series, index: int, is_holiday: Booleans) -> tuple[Habit
 
 def _log_curve(past: Series, index: int, values: Floats, habits: Habits) -> tuple[Floats, Floats]:
     slots = np.flatnonzero(~np.isnan(values))
-    middles = slots - (past.streams[index].days - 1) / 2
+    middles: Floats = slots.astype(np.float64) - (past.streams[index].days - 1) / 2
     return middles, np.log(values[slots] + habits.one_case / 2)

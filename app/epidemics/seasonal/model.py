@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from app.domain.arrays import Floats, Floats32
-from app.domain.calendar import WEEK, YEAR, date_of
+from app.domain.calendar import WEEK, YEAR
 from app.domain.monitor import Region
 from app.domain.observation import LARGEST_VALUE
 from app.epidemics.reporting.links import TRACKING
@@ -55,7 +55,9 @@ class SeasonalModel:
         noise = random.normals(first_day, Purpose.DRAW, 5, size)
         level = max(self._series.target[0], self.climate(first_day).floor) * np.exp(0.7 * noise[0])
         epidemic_share = 1 / (1 + np.exp(1.5 * noise[1]))
-        cloud = np.zeros((self._recent.stop + 2 * (len(self._series.streams) - 1), size), np.float32)
+        cloud = np.zeros(
+            (self._recent.stop + 2 * (len(self._series.streams) - 1), size), np.float32
+        )
         cloud[EXCESS] = level * epidemic_share
         cloud[BACKGROUND] = np.log(level * (1 - epidemic_share))
         cloud[ANOMALY] = priors.drift_sd * math.sqrt(priors.drift_memory_days / 2) * noise[2]
@@ -100,7 +102,9 @@ class SeasonalModel:
             priors.imports * climate.floor,
             self._ceiling,
         )
-        kernels.accrue(burden, self._today(cloud, day), excess, background, 1 / priors.immunity_days)
+        kernels.accrue(
+            burden, self._today(cloud, day), excess, background, 1 / priors.immunity_days
+        )
 
     def forcing(self, day: int) -> float:
         """Log transmission that the calendar leads one to expect, were everyone susceptible."""
@@ -135,7 +139,7 @@ class SeasonalModel:
         )
 
     def reproduction_number(self, cloud: Cloud) -> Floats32:
-        return np.exp(cloud[LOG_REPRODUCTION])
+        return np.exp(cloud[LOG_REPRODUCTION, :])
 
     def anomaly(self, cloud: Cloud) -> Floats32:
         return cloud[ANOMALY, :]
@@ -186,7 +190,9 @@ class SeasonalModel:
         log_report = math.log(report.count / report.exposure + habits[stream].one_case / 2)
         departure = log_report - float(report_average[0])
         slot = day - self._series.first_day
-        is_fresh = np.isnan(self._series.values[stream, max(0, slot - _LONGEST_GAP_DAYS) : slot]).all()
+        is_fresh = np.isnan(
+            self._series.values[stream, max(0, slot - _LONGEST_GAP_DAYS) : slot]
+        ).all()
         tracking = 1.0 if is_fresh else TRACKING[days]
         # Few cases, a holiday or a report that is yet to be revised can be noisier than is usual.
         noise = 1 / (report.count + 1) + report.dispersion

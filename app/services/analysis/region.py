@@ -58,7 +58,7 @@ class RegionAnalysis:
         series = Series.of(revisions)
         return cls(monitor, region, revisions, series) if series else None
 
-    def update(self, previous: Run | None, load_cloud: Callable[[int], Cloud | None]) -> Update:
+    def update(self, previous: Run | None, load_cloud: Callable[[str], Cloud | None]) -> Update:
         series = self.series
         periods = range(series.first_day, series.last_day + 1, self.period)
         return roll_back_and_update(

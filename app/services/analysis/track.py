@@ -72,3 +72,11 @@ class Track:
     @property
     def last_day(self) -> int:
         return self.first_day + len(self.rows) - 1
+
+    def period_ends(self, period: int) -> list[int]:
+        """The days that have an estimate of the target."""
+        slots = np.arange(0, len(self.rows), period)
+        days: list[int] = (
+            self.first_day + slots[~np.isnan(self.rows["threshold"][slots])]
+        ).tolist()
+        return days

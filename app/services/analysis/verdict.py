@@ -1,6 +1,5 @@
 """The detection map's verdict on a region, and the reasons for it."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,19 +48,20 @@ class Verdict:
         evidence = self.evidence
         day, hazard = int(evidence.days[entry]), float(evidence.hazard[entry])
         row = self._track.rows[day - self._track.first_day]
-        costs = self._map.costs(float(row["probability"]), hazard)
-        threshold = self._analysis.thresholds.on(day)
-        figures = (
-            row["probability"],
-            evidence.boundary[entry],
-            hazard,
-            *(cost * self._analysis.period for cost in costs),
-            row["level"][2],
-            threshold.value,
+        announcing, waiting = self._map.costs(float(row["probability"]), hazard)
+        threshold, period = self._analysis.thresholds.on(day), self._analysis.period
+        return Explanation(
+            probability=tidy(row["probability"]),
+            boundary=tidy(evidence.boundary[entry]),
+            hazard=tidy(hazard),
+            cost_of_announcing=tidy(announcing * period),
+            cost_of_waiting=tidy(waiting * period),
+            level=tidy(row["level"][2]),
+            threshold=tidy(threshold.value),
+            threshold_source=threshold.source,
         )
-        return Explanation(*map(tidy, figures), threshold.source)
 
 
 def tidy(number: float) -> float:
     """Six significant digits: about what 32 bits hold, and far more than the data does."""
-    return float(f"{number:.6g}") if math.isfinite(number) else number
+    return float(f"{number:.6g}")

@@ -1,0 +1,73 @@
+"""`feverline demo`."""
+
+import secrets
+import threading
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from app.cli import terminal
+from app.cli.serve import Port
+from app.domain.roles import Role
+
+if TYPE_CHECKING:
+    from app.services.installation import Installation
+
+
+def demo(
+    port: Port = 8000,
+    data_dir: Annotated[
+        Path | None, typer.Option(help="Keep the demo's data here, and not in a temporary folder.")
+    ] = None,
+) -> None:
+    """Try Feverline on simulated data. It needs no network, and touches no real installation."""
+    from app.services import access
+    from app.services.configure import put_monitor
+    from app.services.demo import KEY, demo_monitor, demo_observations
+    from app.services.ingest import ingest
+    from app.services.installation import utc_now
+    from app.settings import load_settings
+    from app.web.server import serving
+    from app.worker.queue import open_installation
+    from app.worker.runner import running_worker
+
+    stop, today = terminal.stop_requested(), utc_now().date()
+    with ExitStack() as stack:
+        folder = data_dir or Path(stack.enter_context(TemporaryDirectory(prefix="feverline-demo-")))
+        # Each day has its own story, and a folder that a real installation cannot be using.
+        apart = {"data_dir": folder / f"demo-{today}", "database_url": None}
+        installation = stack.enter_context(
+            open_installation(load_settings().model_copy(update=apart))
+        )
+        address = stack.enter_context(serving(installation, "127.0.0.1", port))
+        put_monitor(installation, KEY, demo_monitor())
+        ingest(installation, KEY, demo_observations(today), source="demo")
+        stack.enter_context(running_worker(installation))
+        _show_progress(installation, KEY, stop)
+        if stop.is_set():
+            return
+        key = access.create_key(installation, f"demo-{secrets.token_hex(4)}", Role.ADMIN)
+        link = f"{address}/sign-in?token={access.create_link(installation, reusable=True)}"
+        print(f"\nThe demo is ready. Its data is simulated. Open this link:\n\n  {link}\n")
+        print(f"To try the API:\n\n  export KEY={key}\n\nCtrl-C stops it.", flush=True)
+        terminal.wait_for(stop)
+
+
+def _show_progress(installation: "Installation", key: str, stop: threading.Event) -> None:
+    from app.services.status import monitor_status
+    from app.store import monitors
+
+    with terminal.progress_bar() as bar:
+        task = bar.add_task("Filtering three years of simulated reports", total=None)
+        while not stop.wait(0.25):
+            with installation.database.reading() as connection:
+                monitor = monitors.get(connection, key)
+                status = monitor_status(connection, monitor, installation.clock().date())
+            failed = sum(region.error is not None for region in status.regions)
+            steps, is_done = len(status.regions) + 1, status.pending <= failed
+            bar.update(task, total=steps, completed=steps - status.unfiltered - (not is_done))
+            if is_done:
+                return

@@ -1,0 +1,63 @@
+"""Creating and replacing monitors."""
+
+from sqlalchemy import Connection
+from sqlalchemy.exc import IntegrityError
+
+from app.domain.errors import ConflictError, InvalidInputError, quoted
+from app.domain.monitor import Monitor, Stream, checked_key
+from app.domain.public_holidays import check_country
+from app.epidemics.registry import parameters_of
+from app.services.installation import Installation
+from app.store import monitors, observations
+from app.store.monitors import StoredMonitor
+
+
+def check_monitor(monitor: Monitor) -> None:
+    """What the configuration's own type cannot know."""
+    parameters_of(monitor)
+    if monitor.country:
+        check_country(monitor.country)
+
+
+def put_monitor(installation: Installation, key: str, monitor: Monitor) -> bool:
+    """True if the monitor is new."""
+    try:
+        with installation.database.writing() as connection:
+            is_new = monitors.find(connection, key, lock=True) is None
+            configure(installation, connection, key, monitor)
+    except IntegrityError:
+        raise ConflictError("another request was creating this monitor; try again") from None
+    return is_new
+
+
+def configure(
+    installation: Installation, connection: Connection, key: str, monitor: Monitor
+) -> StoredMonitor:
+    try:
+        checked_key(key)
+    except ValueError as error:
+        raise InvalidInputError.because(str(error), field="monitor") from None
+    check_monitor(monitor)
+    before = monitors.find(connection, key, lock=True)
+    if before and before.configuration == monitor:
+        return before
+    saved = monitors.save(connection, key, monitor)
+    if before:
+        for stream in monitor.streams:
+            if stream.key in before.stream_ids and stream not in before.configuration.streams:
+                _fit_to_stored_data(connection, stream, before.stream_ids[stream.key])
+        monitors.mark_changed(connection, saved.region_ids.values())
+        installation.jobs.advance(connection, key)
+    return saved
+
+
+def _fit_to_stored_data(connection: Connection, stream: Stream, stream_id: int) -> None:
+    name = quoted(stream.key)
+    if stream.kind == "share" and observations.any_unfit_as_share(connection, stream_id):
+        raise ConflictError(f"{name} cannot be a share: stored values lack a fitting denominator")
+    weekdays = set()
+    if stream.period == "week":
+        weekdays = {day.weekday() for day in observations.dates_in_force(connection, stream_id)}
+    if len(weekdays) > 1:
+        raise ConflictError(f"{name} cannot be weekly: its stored dates fall on several weekdays")
+    monitors.set_week_ending(connection, stream_id, weekdays.pop() if weekdays else None)

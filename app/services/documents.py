@@ -1,0 +1,161 @@
+"""Results in the form in which they are stored and served."""
+
+import math
+from datetime import date
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from app.domain.arrays import Floats, known
+from app.domain.calendar import WEEK, date_of
+from app.forecasting.peaks import Peak
+from app.forecasting.quantiles import BAND_LEVELS, FORECAST_LEVELS, level_name
+from app.services.analysis.region import Outlook, RegionAnalysis
+from app.services.analysis.track import Track
+from app.services.analysis.verdict import Explanation, Verdict, tidy
+
+Quantiles = dict[str, float]
+
+_WATCH_PROBABILITY = 0.2
+_WATCH_PROBABILITY_SOON = 0.5
+_SPARKLINE_WEEKS = 16
+_SPARSE_WEEKS = 8
+
+
+class Estimate(BaseModel):
+    """The posterior for one date, given the data up to that date."""
+
+    date: date
+    quantiles: Quantiles = Field(description="The target's expected value on an average day.")
+    probability: float = Field(description="That an epidemic is under way.")
+    threshold: float
+    growth_rate: Quantiles = Field(description="Of the level, per day.")
+    reproduction_number: Quantiles
+    probability_rising: float
+    effective_sample_size: float | None = Field(description="Null on a day without data.")
+    log_likelihood: float | None
+
+
+class ForecastPoint(BaseModel):
+    date: date
+    quantiles: Quantiles
+
+
+class Forecast(BaseModel):
+    items: list[ForecastPoint]
+
+
+class Spread(BaseModel):
+    quantiles: Quantiles
+
+
+class DateProbability(BaseModel):
+    date: date
+    probability: float
+
+
+class DateSpread(BaseModel):
+    quantiles: dict[str, date]
+    probabilities: list[DateProbability]
+
+
+class PeakForecast(BaseModel):
+    """The highest point of the season, whether past or to come."""
+
+    season_start: date
+    season_end: date
+    date: DateSpread
+    size: Spread
+    duration: Spread = Field(description="Days of the season above the epidemic threshold.")
+    probability_passed: float
+
+
+class Summary(BaseModel):
+    """A region at a glance. Whether it is stale or in alarm is settled when this is read."""
+
+    state: Literal["warming_up", "quiet", "watch"]
+    data_through: date
+    level: float
+    probability_rising: float
+    probability_above_soon: float
+    decision: Explanation | None
+    warm_up_days_left: int
+    is_sparse: bool
+    weekly_levels: list[float]
+    peak_date: date
+    probability_peak_passed: float
+
+
+def estimate_on(track: Track, day: int) -> Estimate:
+    row = track.rows[day - track.first_day]
+    has_data = not math.isnan(row["log_likelihood"])
+    return Estimate(
+        date=date_of(day),
+        quantiles=_named(BAND_LEVELS, row["level"]),
+        probability=tidy(row["probability"]),
+        threshold=tidy(row["threshold"]),
+        growth_rate=_named(BAND_LEVELS, row["growth"]),
+        reproduction_number=_named(BAND_LEVELS, row["reproduction"]),
+        probability_rising=tidy(row["probability_rising"]),
+        effective_sample_size=tidy(row["effective_size"]) if has_data else None,
+        log_likelihood=tidy(row["log_likelihood"]) if has_data else None,
+    )
+
+
+def forecast_of(outlook: Outlook) -> Forecast:
+    return Forecast(
+        items=[
+            ForecastPoint(date=date_of(day), quantiles=_named(FORECAST_LEVELS, row))
+            for day, row in zip(outlook.days, outlook.quantiles, strict=True)
+        ]
+    )
+
+
+def peak_of(peak: Peak) -> PeakForecast:
+    return PeakForecast(
+        season_start=date_of(peak.season[0]),
+        season_end=date_of(peak.season[-1]),
+        date=DateSpread(
+            quantiles=dict(
+                zip(map(level_name, FORECAST_LEVELS), map(date_of, peak.day), strict=True)
+            ),
+            probabilities=[
+                DateProbability(date=date_of(day), probability=tidy(probability))
+                for day, probability in peak.day_probabilities.items()
+            ],
+        ),
+        size=Spread(quantiles=_named(FORECAST_LEVELS, peak.size)),
+        duration=Spread(quantiles=_named(FORECAST_LEVELS, peak.duration)),
+        probability_passed=tidy(peak.probability_passed),
+    )
+
+
+def summary_of(
+    analysis: RegionAnalysis, track: Track, outlook: Outlook, verdict: Verdict
+) -> Summary:
+    series, latest = analysis.series, track.rows[-1]
+    decision = None if verdict.reports_needed else verdict.explain(-1)
+    is_near = (
+        latest["probability_above"] >= _WATCH_PROBABILITY
+        or outlook.probability_above_soon >= _WATCH_PROBABILITY_SOON
+    )
+    recent = series.window(series.target_through, _SPARSE_WEEKS * WEEK).target
+    medians = track.rows["level"][: series.target_through - series.first_day + 1, 2]
+    return Summary(
+        state="warming_up" if decision is None else "watch" if is_near else "quiet",
+        data_through=date_of(series.target_through),
+        level=tidy(latest["level"][2]),
+        probability_rising=tidy(latest["probability_rising"]),
+        probability_above_soon=tidy(outlook.probability_above_soon),
+        decision=decision,
+        warm_up_days_left=verdict.reports_needed * analysis.period,
+        is_sparse=2 * len(known(recent)) * analysis.period < len(recent),
+        weekly_levels=[tidy(level) for level in medians[::-WEEK][:_SPARKLINE_WEEKS][::-1]],
+        peak_date=date_of(outlook.peak.day[np.searchsorted(FORECAST_LEVELS, 0.5)]),
+        probability_peak_passed=tidy(outlook.peak.probability_passed),
+    )
+
+
+def _named(levels: Floats, values: Floats) -> Quantiles:
+    return {level_name(level): tidy(value) for level, value in zip(levels, values, strict=True)}

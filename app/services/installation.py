@@ -1,0 +1,33 @@
+"""What every use case is given."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Protocol
+
+from sqlalchemy import Connection
+
+from app.notify.addresses import AddressGuard
+from app.store.database import Database
+
+
+class JobQueue(Protocol):
+    """A job commits or rolls back with the transaction that asked for it."""
+
+    def advance(self, connection: Connection, monitor: str) -> None:
+        """Bring a monitor's results up to date."""
+
+    def deliver(self, connection: Connection, webhook_id: int) -> None:
+        """Send what is due to a webhook."""
+
+
+def utc_now() -> datetime:
+    return datetime.now(UTC)
+
+
+@dataclass(frozen=True)
+class Installation:
+    database: Database
+    jobs: JobQueue
+    guard: AddressGuard
+    clock: Callable[[], datetime] = utc_now

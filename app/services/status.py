@@ -1,0 +1,85 @@
+"""Reading results: where each region stands now."""
+
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Literal
+
+from sqlalchemy import Connection
+
+from app.domain.monitor import Region
+from app.services.analysis.region import ENGINE_VERSION
+from app.services.analysis.track import Track
+from app.services.documents import Forecast, PeakForecast, Summary
+from app.store import alarms, monitors, results, runs
+from app.store.monitors import StoredMonitor
+
+State = Literal["warming_up", "quiet", "watch", "alarm", "stale"]
+
+STALE_AFTER = {"day": timedelta(days=7), "week": timedelta(days=21)}
+HISTORICAL_AFTER = timedelta(days=60)
+
+
+@dataclass(frozen=True)
+class RegionStatus:
+    region: Region
+    state: State
+    is_stale: bool
+    summary: Summary | None
+    alarm_since: date | None
+    error: str | None
+
+    @property
+    def probability(self) -> float | None:
+        return self.summary.decision.probability if self.summary and self.summary.decision else None
+
+
+@dataclass(frozen=True)
+class MonitorStatus:
+    """States hold on `as_of`: today, or the last date of a monitor whose data ended long ago."""
+
+    monitor: StoredMonitor
+    as_of: date
+    is_historical: bool
+    pending: int
+    unfiltered: int
+    regions: list[RegionStatus]
+
+
+def monitor_status(connection: Connection, monitor: StoredMonitor, today: date) -> MonitorStatus:
+    rows = {row.key: row for row in monitors.region_rows(connection, monitor.id)}
+    documents = results.load_all(connection, monitor.id, "summary")
+    summaries = {key: Summary.model_validate(document) for key, document in documents.items()}
+    raised = {it.region: it.raised for it in alarms.page(connection, monitor.id, is_open=True)}
+    latest = max((summary.data_through for summary in summaries.values()), default=today)
+    is_historical = today - latest > HISTORICAL_AFTER
+    as_of = latest if is_historical else today
+    stale_before = as_of - STALE_AFTER[monitor.configuration.target_stream.period]
+
+    regions = []
+    for region in monitor.configuration.regions:
+        summary = summaries.get(region.key)
+        is_stale = summary is not None and summary.data_through < stale_before
+        state: State = "stale" if is_stale else summary.state if summary else "warming_up"
+        since = raised.get(region.key)
+        error = rows[region.key].error
+        regions.append(
+            RegionStatus(region, "alarm" if since else state, is_stale, summary, since, error)
+        )
+    pending = [row for row in rows.values() if monitors.is_pending(row)]
+    unfiltered = sum(row.filtered_version < row.data_version for row in pending)
+    return MonitorStatus(monitor, as_of, is_historical, len(pending), unfiltered, regions)
+
+
+def load_track(connection: Connection, monitor: StoredMonitor, region: str) -> Track | None:
+    stored = runs.load(connection, monitor.region_id(region), ENGINE_VERSION)
+    return Track.of(stored.run) if stored else None
+
+
+def load_forecast(connection: Connection, monitor: StoredMonitor, region: str) -> Forecast:
+    document = results.load(connection, monitor.region_id(region), "forecast")
+    return Forecast.model_validate(document or {"items": []})
+
+
+def load_peak(connection: Connection, monitor: StoredMonitor, region: str) -> PeakForecast | None:
+    document = results.load(connection, monitor.region_id(region), "peak")
+    return PeakForecast.model_validate(document) if document else None

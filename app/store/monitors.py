@@ -1,0 +1,131 @@
+"""Monitors, with the rows that stand for their regions and streams."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Connection, Row, Table, bindparam, insert, select, update
+
+from app.domain.errors import NotFoundError, quoted
+from app.domain.monitor import Monitor, Region, checked_key
+from app.store.tables import monitors, regions, streams
+
+
+@dataclass(frozen=True)
+class StoredMonitor:
+    """The ids cover every region and stream that the monitor has ever had."""
+
+    id: int
+    key: str
+    configuration: Monitor
+    region_ids: Mapping[str, int]
+    stream_ids: Mapping[str, int]
+
+    def region(self, key: str) -> Region:
+        for region in self.configuration.regions:
+            if region.key == key:
+                return region
+        raise NotFoundError(f"the monitor {quoted(self.key)} has no region {quoted(key)}")
+
+    def region_id(self, key: str) -> int:
+        return self.region_ids[self.region(key).key]
+
+
+def find(connection: Connection, key: str, *, lock: bool = False) -> StoredMonitor | None:
+    """With `lock`, whoever else would change the monitor or its data waits for this transaction."""
+    try:
+        query = select(monitors).where(monitors.c.key == checked_key(key))
+    except ValueError:
+        return None
+    row = connection.execute(query.with_for_update(key_share=True) if lock else query).first()
+    if row is None:
+        return None
+    return StoredMonitor(
+        row.id,
+        key,
+        Monitor.model_validate(row.configuration),
+        _ids(connection, regions, row.id),
+        _ids(connection, streams, row.id),
+    )
+
+
+def get(connection: Connection, key: str, *, lock: bool = False) -> StoredMonitor:
+    if (monitor := find(connection, key, lock=lock)) is None:
+        raise NotFoundError(f"there is no monitor {quoted(key)}")
+    return monitor
+
+
+def keys(connection: Connection) -> list[str]:
+    return sorted(connection.scalars(select(monitors.c.key)))
+
+
+def save(connection: Connection, key: str, monitor: Monitor) -> StoredMonitor:
+    document = monitor.model_dump(mode="json")
+    replace = update(monitors).where(monitors.c.key == key).values(configuration=document)
+    if not connection.execute(replace).rowcount:
+        connection.execute(insert(monitors).values(key=key, configuration=document))
+    saved = get(connection, key)
+    for table, wanted, present in (
+        (regions, monitor.regions, saved.region_ids),
+        (streams, monitor.streams, saved.stream_ids),
+    ):
+        new = [{"monitor_id": saved.id, "key": it.key} for it in wanted if it.key not in present]
+        if new:
+            connection.execute(insert(table), new)
+    return get(connection, key)
+
+
+def week_endings(connection: Connection, monitor_id: int) -> dict[str, int]:
+    query = select(streams.c.key, streams.c.week_ends).where(
+        streams.c.monitor_id == monitor_id, streams.c.week_ends.is_not(None)
+    )
+    return {row.key: row.week_ends for row in connection.execute(query)}
+
+
+def set_week_ending(connection: Connection, stream_id: int, weekday: int | None) -> None:
+    connection.execute(update(streams).where(streams.c.id == stream_id).values(week_ends=weekday))
+
+
+def mark_changed(connection: Connection, region_ids: Collection[int]) -> None:
+    bump = update(regions).where(regions.c.id == bindparam("changed"))
+    connection.execute(
+        bump.values(data_version=regions.c.data_version + 1),
+        [{"changed": region_id} for region_id in sorted(region_ids)],
+    )
+
+
+def region_rows(connection: Connection, monitor_id: int) -> Sequence[Row[Any]]:
+    return connection.execute(select(regions).where(regions.c.monitor_id == monitor_id)).all()
+
+
+def lock_region(connection: Connection, region_id: int) -> Row[Any]:
+    query = select(regions).where(regions.c.id == region_id).with_for_update(key_share=True)
+    return connection.execute(query).one()
+
+
+def update_region(connection: Connection, region_id: int, **columns: object) -> None:
+    connection.execute(update(regions).where(regions.c.id == region_id).values(columns))
+
+
+def mark_settled(connection: Connection, versions: Mapping[int, int]) -> None:
+    settle = update(regions).where(
+        regions.c.id == bindparam("settled"), regions.c.settled_version <= bindparam("version")
+    )
+    connection.execute(
+        settle.values(settled_version=bindparam("version"), error=None),
+        [{"settled": region_id, "version": version} for region_id, version in versions.items()],
+    )
+
+
+def is_pending(region: Row[Any]) -> bool:
+    return bool(region.settled_version < region.data_version or region.error)
+
+
+def pending_keys(connection: Connection) -> list[str]:
+    lags = (regions.c.settled_version < regions.c.data_version) | regions.c.error.is_not(None)
+    return list(connection.scalars(select(monitors.c.key).join(regions).where(lags).distinct()))
+
+
+def _ids(connection: Connection, table: Table, monitor_id: int) -> dict[str, int]:
+    query = select(table.c.key, table.c.id).where(table.c.monitor_id == monitor_id)
+    return {row.key: row.id for row in connection.execute(query)}

@@ -1,0 +1,142 @@
+"""Observations. Rows are only ever added; the newest `as_of` wins, and then the later arrival."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any
+
+from sqlalchemy import Connection, Row, Select, exists, func, insert, select, tuple_
+
+from app.domain.observation import Observation
+from app.store.monitors import StoredMonitor
+from app.store.tables import batches, observations, regions, streams
+
+_ROWS_PER_INSERT = 5000
+_stored = observations.c
+
+
+@dataclass(frozen=True)
+class Selection:
+    region: str | None = None
+    stream: str | None = None
+    first_date: date = date.min
+    last_date: date = date.max
+    as_of: datetime | None = None
+
+
+def append(
+    connection: Connection,
+    monitor: StoredMonitor,
+    rows: Sequence[Observation],
+    *,
+    source: str,
+    now: datetime,
+    on_progress: Callable[[int, int], None],
+) -> None:
+    batch = insert(batches).values(monitor_id=monitor.id, source=source, received_at=now)
+    batch_id = connection.execute(batch.returning(batches.c.id)).scalar_one()
+    for start in range(0, len(rows), _ROWS_PER_INSERT):
+        chunk = [
+            {
+                "batch_id": batch_id,
+                "region_id": monitor.region_ids[each.region],
+                "stream_id": monitor.stream_ids[each.stream],
+                "date": each.date,
+                "value": each.value,
+                "denominator": each.denominator,
+                "as_of": each.as_of,
+            }
+            for each in rows[start : start + _ROWS_PER_INSERT]
+        ]
+        connection.execute(insert(observations), chunk)
+        on_progress(start + len(chunk), len(rows))
+
+
+def latest_batch(connection: Connection, monitor_id: int) -> int:
+    """A monitor's batches commit in order, so this number names the state of its data."""
+    query = select(func.max(batches.c.id)).where(batches.c.monitor_id == monitor_id)
+    return connection.scalar(query) or 0
+
+
+def versions(
+    connection: Connection,
+    monitor: StoredMonitor,
+    region: str,
+    *,
+    dates: tuple[date, date] | None = None,
+    through_batch: int | None = None,
+) -> list[Observation]:
+    """Every version of a region's observations, each after those that it supersedes."""
+    query = select(
+        _stored.date, _stored.stream_id, _stored.value, _stored.denominator, _stored.as_of
+    ).where(_stored.region_id == monitor.region_ids[region])
+    if dates:
+        # Naming the streams lets the index reach the dates.
+        query = query.where(
+            _stored.stream_id.in_(monitor.stream_ids.values()), _stored.date.between(*dates)
+        )
+    if through_batch is not None:
+        query = query.where(_stored.batch_id <= through_batch)
+    keys = {stream_id: key for key, stream_id in monitor.stream_ids.items()}
+    rows = connection.execute(query.order_by(_stored.as_of, _stored.id)).all()
+    return [Observation(day, region, keys[stream], *rest) for day, stream, *rest in rows]
+
+
+def page(
+    connection: Connection,
+    monitor: StoredMonitor,
+    selection: Selection,
+    *,
+    every_version: bool = False,
+    after: int | None = None,
+    limit: int | None = None,
+) -> Sequence[Row[Any]]:
+    """Rows by region, stream and date, from after the row with the id `after`."""
+    order = (_stored.region_id, _stored.stream_id, _stored.date, _stored.as_of, _stored.id)
+    query = (
+        select(observations, regions.c.key.label("region"), streams.c.key.label("stream"))
+        .join(regions, regions.c.id == _stored.region_id)
+        .join(streams, streams.c.id == _stored.stream_id)
+        .where(regions.c.monitor_id == monitor.id)
+        .where(_stored.date.between(selection.first_date, selection.last_date))
+    )
+    if selection.region is not None:
+        query = query.where(_stored.region_id == monitor.region_ids[selection.region])
+    if selection.stream is not None:
+        query = query.where(_stored.stream_id == monitor.stream_ids[selection.stream])
+    if selection.as_of:
+        query = query.where(_stored.as_of <= selection.as_of)
+    if not every_version:
+        query = _in_force(query, selection.as_of)
+    if after is not None:
+        # A revision that arrives between two pages must not show its date a second time.
+        position = order if every_version else order[:3]
+        last = connection.execute(select(*position).where(_stored.id == after)).first()
+        if last is None:
+            return []
+        query = query.where(tuple_(*position) > tuple(last))
+    return connection.execute(query.order_by(*order).limit(limit)).all()
+
+
+def dates_in_force(connection: Connection, stream_id: int) -> list[date]:
+    query = _in_force(select(_stored.date).where(_stored.stream_id == stream_id), None)
+    return list(connection.scalars(query.distinct()))
+
+
+def any_unfit_as_share(connection: Connection, stream_id: int) -> bool:
+    unfit = _stored.denominator.is_(None) | (_stored.value > _stored.denominator)
+    query = _in_force(select(_stored.id).where(_stored.stream_id == stream_id, unfit), None)
+    return connection.scalar(query.limit(1)) is not None
+
+
+def _in_force(query: Select[Any], as_of: datetime | None) -> Select[Any]:
+    newer = observations.alias("newer").c
+    superseded = exists().where(
+        newer.region_id == _stored.region_id,
+        newer.stream_id == _stored.stream_id,
+        newer.date == _stored.date,
+        tuple_(newer.as_of, newer.id) > tuple_(_stored.as_of, _stored.id),
+    )
+    if as_of:
+        superseded = superseded.where(newer.as_of <= as_of)
+    return query.where(~superseded, _stored.value.is_not(None))

@@ -1,0 +1,28 @@
+"""Each region's current summary, forecast and peak, as JSON documents."""
+
+from typing import Any, Literal
+
+from sqlalchemy import Connection, delete, insert, select
+
+from app.store.tables import regions, results
+
+Document = dict[str, Any]
+Part = Literal["summary", "forecast", "peak"]
+
+
+def save(connection: Connection, region_id: int, parts: dict[Part, Document] | None) -> None:
+    connection.execute(delete(results).where(results.c.region_id == region_id))
+    if parts:
+        connection.execute(insert(results).values({"region_id": region_id, **parts}))
+
+
+def load(connection: Connection, region_id: int, part: Part) -> Document | None:
+    query = select(results.c[part]).where(results.c.region_id == region_id)
+    document: Document | None = connection.scalar(query)
+    return document
+
+
+def load_all(connection: Connection, monitor_id: int, part: Part) -> dict[str, Document]:
+    query = select(regions.c.key, results.c[part]).join(results)
+    rows = connection.execute(query.where(regions.c.monitor_id == monitor_id))
+    return {row.key: row._mapping[part] for row in rows}

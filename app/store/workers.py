@@ -1,0 +1,24 @@
+"""Workers' heartbeats."""
+
+from datetime import datetime, timedelta
+
+from sqlalchemy import Connection, delete, insert, select
+
+from app.store.tables import workers
+
+PRESUMED_DEAD_AFTER = timedelta(seconds=15)
+
+
+def beat(connection: Connection, worker_id: str, now: datetime) -> None:
+    long_dead = workers.c.heartbeat_at < now - timedelta(days=1)
+    connection.execute(delete(workers).where((workers.c.id == worker_id) | long_dead))
+    connection.execute(insert(workers).values(id=worker_id, heartbeat_at=now))
+
+
+def retire(connection: Connection, worker_id: str) -> None:
+    connection.execute(delete(workers).where(workers.c.id == worker_id))
+
+
+def alive(connection: Connection, now: datetime) -> set[str]:
+    query = select(workers.c.id).where(workers.c.heartbeat_at > now - PRESUMED_DEAD_AFTER)
+    return set(connection.scalars(query))

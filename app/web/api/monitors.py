@@ -1,0 +1,54 @@
+"""Monitors' configurations."""
+
+from fastapi import APIRouter, Response
+
+from app.domain.errors import InvalidInputError
+from app.domain.monitor import Key, Monitor
+from app.domain.roles import Permission
+from app.services.configure import put_monitor
+from app.store import monitors
+from app.web.api.paging import Page, Paging
+from app.web.dependencies import Service, requires
+
+router = APIRouter(prefix="/monitors", tags=["monitors"])
+
+
+class KeyedMonitor(Monitor):
+    """What is read can be edited and sent back, key and all."""
+
+    key: Key | None = None
+
+
+def _keyed(key: str, monitor: Monitor) -> KeyedMonitor:
+    return KeyedMonitor(key=key, **dict(monitor))
+
+
+@router.get("", dependencies=requires(Permission.READ))
+def list_monitors(service: Service, paging: Paging) -> Page[KeyedMonitor]:
+    with service.database.reading() as connection:
+        keys = paging.slice_of(monitors.keys(connection))
+        items = [_keyed(key, monitors.get(connection, key).configuration) for key in keys.items]
+    return Page(items=items, next=keys.next)
+
+
+@router.get("/{monitor}", dependencies=requires(Permission.READ))
+def read_monitor(monitor: str, service: Service) -> KeyedMonitor:
+    with service.database.reading() as connection:
+        return _keyed(monitor, monitors.get(connection, monitor).configuration)
+
+
+@router.put(
+    "/{monitor}",
+    dependencies=requires(Permission.CONFIGURE),
+    responses={201: {"model": KeyedMonitor, "description": "Created"}},
+)
+def create_or_replace_monitor(
+    monitor: str, body: KeyedMonitor, service: Service, response: Response
+) -> KeyedMonitor:
+    """A region or stream that is left out keeps its observations, in case it comes back."""
+    if body.key not in (None, monitor):
+        raise InvalidInputError.because("differs from the key in the path", field="key")
+    configuration = Monitor(**{name: value for name, value in body if name != "key"})
+    if put_monitor(service, monitor, configuration):
+        response.status_code = 201
+    return _keyed(monitor, configuration)

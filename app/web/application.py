@@ -1,0 +1,48 @@
+"""The web application, put together."""
+
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import APIRouter, Depends, FastAPI
+from fastapi.security import HTTPBearer
+
+from app.services.installation import Installation
+from app.web import assets, health
+from app.web.api import monitors, observations, results, webhooks
+from app.web.gate import Gate
+from app.web.pages import dashboard, sign_in
+from app.web.problems import MEDIA_TYPE, ProblemDocument, handle_errors
+
+
+class _Application(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        """FastAPI lists every documented answer as plain JSON, which errors are not."""
+        schema = super().openapi()
+        for path in schema["paths"].values():
+            for operation in path.values():
+                content = operation["responses"].get("default", {}).get("content", {})
+                if "application/json" in content:
+                    content[MEDIA_TYPE] = content.pop("application/json")
+        return schema
+
+
+def create_application(installation: Installation) -> FastAPI:
+    application = _Application(
+        title="Feverline", version=version("feverline"), docs_url=None, redoc_url=None
+    )
+    application.state.installation = installation
+    application.add_middleware(Gate, installation=installation)
+    handle_errors(application)
+
+    api = APIRouter(
+        prefix="/api/v1",
+        # The gate checks the key. This only declares it in the OpenAPI document.
+        dependencies=[Depends(HTTPBearer(auto_error=False))],
+        responses={"default": {"model": ProblemDocument, "description": "A problem"}},
+    )
+    for module in (monitors, observations, results, webhooks):
+        api.include_router(module.router)
+    for router in (api, health.router, sign_in.router, dashboard.router):
+        application.include_router(router)
+    assets.mount(application)
+    return application

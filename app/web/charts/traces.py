@@ -1,0 +1,73 @@
+"""Pieces of Plotly figures, as plain dictionaries."""
+
+from collections.abc import Sequence
+from datetime import date
+from html import escape
+from typing import Any
+
+from app.domain.monitor import Stream
+
+Json = dict[str, Any]
+
+ESTIMATE = (31, 104, 170)
+FORECAST = (203, 106, 20)
+ALARM = (190, 35, 45)
+INK = (40, 48, 58)
+
+
+def colour(rgb: tuple[int, int, int], opacity: float = 1.0) -> str:
+    return f"rgba({rgb[0]},{rgb[1]},{rgb[2]},{opacity})"
+
+
+def plain(text: str) -> str:
+    """Plotly reads markup, links included, in every label."""
+    return escape(text, quote=False)
+
+
+def iso(dates: Sequence[date]) -> list[str]:
+    return [each.isoformat() for each in dates]
+
+
+def points(name: str, dates: Sequence[date], values: Sequence[float], size: float) -> Json:
+    marker = {"size": size, "color": colour(INK, 0.65)}
+    return {"name": name, "x": iso(dates), "y": values, "mode": "markers", "marker": marker}
+
+
+def fan(
+    name: str, dates: Sequence[date], rows: Sequence[Sequence[float]], rgb: tuple[int, int, int]
+) -> list[Json]:
+    """Each row holds the quantiles 0.025, 0.25, 0.5, 0.75 and 0.975."""
+
+    def line(column: int, label: str, **style: object) -> Json:
+        trace = {"x": iso(dates), "y": [row[column] for row in rows], "name": label}
+        return trace | {"mode": "lines", "legendgroup": name, "showlegend": False} | style
+
+    edge = {"width": 0, "color": colour(rgb, 0.4)}
+    return [
+        line(0, "95% from", line=edge),
+        line(4, "95% to", line=edge, fill="tonexty", fillcolor=colour(rgb, 0.16)),
+        line(1, "50% from", line=edge, hoverinfo="skip"),
+        line(3, "50% to", line=edge, fill="tonexty", fillcolor=colour(rgb, 0.3), hoverinfo="skip"),
+        line(2, name, line={"width": 1.8, "color": colour(rgb)}, showlegend=True),
+    ]
+
+
+def layout(stream: Stream, height: int, top: float | None = None) -> Json:
+    title = plain(stream.label) + (f" per {stream.period}" if stream.kind == "count" else "")
+    axis: Json = {"gridcolor": colour(INK, 0.08), "automargin": True}
+    is_share = stream.kind == "share"
+    return {
+        "height": height,
+        "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
+        "font": {"family": "system-ui, sans-serif", "size": 13, "color": colour(INK)},
+        "hovermode": "x unified",
+        "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
+        "xaxis": axis | {"type": "date", "hoverformat": "%a %-d %b %Y"},
+        "yaxis": axis
+        | {
+            "title": {"text": title, "standoff": 12},
+            "tickformat": ".2~%" if is_share else ",~r",
+            "hoverformat": ".2%" if is_share else ",.4~r",
+        }
+        | ({"range": [0, top]} if top else {"rangemode": "tozero"}),
+    }

@@ -1,0 +1,87 @@
+"""The gate in front of every route. A new route is closed until it is listed as open."""
+
+from urllib.parse import urlencode
+
+from fastapi import Request, Response
+from fastapi.responses import RedirectResponse
+from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import MutableHeaders
+from starlette.exceptions import HTTPException
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from app.services import access
+from app.services.installation import Installation
+from app.web.problems import problem_response, wants_page
+
+SESSION_COOKIE = "feverline_session"
+LARGEST_BODY = 32 * 2**20
+_LARGEST_ANONYMOUS_BODY = 4096
+_OPEN_PATHS = ("/healthz", "/readyz", "/sign-in")
+_HEADERS = {
+    # Plotly styles its charts inline.
+    "content-security-policy": (
+        "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
+        "base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+    ),
+    "x-content-type-options": "nosniff",
+    "referrer-policy": "no-referrer",
+}
+
+
+class Gate:
+    """Identifies the caller before any of the body is read, and bounds the body."""
+
+    def __init__(self, app: ASGIApp, installation: Installation) -> None:
+        self._app, self._installation = app, installation
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self._app(scope, receive, send)
+            return
+        request, path = Request(scope), scope["path"]
+        is_static = path.startswith("/static/")
+
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                headers.update(_HEADERS)
+                headers["cache-control"] = "no-cache" if is_static else "no-store"
+            await send(message)
+
+        if is_static or path in _OPEN_PATHS:
+            await self._app(scope, _bounded(receive, _LARGEST_ANONYMOUS_BODY), send_with_headers)
+        elif caller := await run_in_threadpool(self._identify, request):
+            request.state.caller = caller
+            await self._app(scope, _bounded(receive, LARGEST_BODY), send_with_headers)
+        else:
+            await _turn_away(request)(scope, receive, send_with_headers)
+
+    def _identify(self, request: Request) -> access.Caller | None:
+        scheme, _, token = request.headers.get("authorization", "").partition(" ")
+        if scheme.lower() == "bearer":
+            return access.caller_with_key(self._installation, token.strip())
+        if session := request.cookies.get(SESSION_COOKIE):
+            return access.caller_with_session(self._installation, session)
+        return None
+
+
+def _turn_away(request: Request) -> Response:
+    if wants_page(request):
+        wanted = {"next": request.scope["raw_path"]} if request.method == "GET" else {}
+        return RedirectResponse(f"/sign-in?{urlencode(wanted)}", 303)
+    detail = "send a key that is in use, as `Authorization: Bearer KEY`"
+    return problem_response(request, 401, detail, headers={"www-authenticate": "Bearer"})
+
+
+def _bounded(receive: Receive, largest: int) -> Receive:
+    received = 0
+
+    async def counting() -> Message:
+        nonlocal received
+        message = await receive()
+        received += len(message.get("body", b""))
+        if received > largest:
+            raise HTTPException(413, f"the body is larger than {largest:,} bytes; split it")
+        return message
+
+    return counting

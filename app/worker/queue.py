@@ -1,0 +1,62 @@
+"""Asking for jobs. They are rows in the service's own database, so they commit with its writes."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from dbos import DBOS, DBOSClient, DBOSPortableJSONSerializer, EnqueueOptions
+from sqlalchemy import Connection
+
+from app.notify.addresses import AddressGuard
+from app.services.installation import Installation
+from app.settings import Settings
+from app.store.database import Database, database_url
+from app.store.migrate import migrate
+
+APPLICATION = "feverline"
+# Jobs hold only a key and have no steps, so any release can run any other's.
+JOBS_VERSION = "1"
+# Each is the name of a workflow and of its queue.
+ADVANCE, DELIVER = "advance", "deliver"
+
+
+class DurableQueue:
+    def __init__(self, database: Database) -> None:
+        self._client = DBOSClient(
+            system_database_engine=database.engine,
+            serializer=DBOSPortableJSONSerializer(),
+            application_name=APPLICATION,
+        )
+
+    def advance(self, connection: Connection, monitor: str) -> None:
+        self.enqueue(connection, ADVANCE, monitor)
+
+    def deliver(self, connection: Connection, webhook_id: int) -> None:
+        self.enqueue(connection, DELIVER, str(webhook_id))
+
+    def enqueue(self, connection: Connection, job: str, key: str) -> None:
+        # Not deduplicated: that would also refuse a job while its twin runs on older data.
+        options = EnqueueOptions(
+            workflow_name=job, queue_name=job, queue_partition_key=key, app_version=JOBS_VERSION
+        )
+        self._client.enqueue_in_transaction(connection, options, key)
+
+    def close(self) -> None:
+        self._client.destroy()
+
+
+@contextmanager
+def open_installation(settings: Settings) -> Iterator[Installation]:
+    """Create or migrate the database, and connect to it."""
+    logging.getLogger("dbos").setLevel(logging.WARNING)
+    database = Database(database_url(settings))
+    try:
+        migrate(database)
+        DBOS.migrate(database.url.render_as_string(hide_password=False))
+        queue = DurableQueue(database)
+        try:
+            yield Installation(database, queue, AddressGuard(settings.webhook_allow))
+        finally:
+            queue.close()
+    finally:
+        database.close()

@@ -1,0 +1,78 @@
+"""Running jobs. A process can hold one worker at a time."""
+
+import os
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from uuid import uuid4
+
+from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer
+
+from app.services.advance import advance_monitor
+from app.services.analysis.region import ENGINE_VERSION
+from app.services.delivery import deliver_due
+from app.services.installation import Installation
+from app.store import runs, workers
+from app.worker.housekeeping import Housekeeper
+from app.worker.queue import ADVANCE, APPLICATION, DELIVER, JOBS_VERSION
+
+_POLL_SECONDS = 0.1
+# Two, so that one monitor's first load does not hold up another's alarms.
+_MONITORS_AT_ONCE = 2
+_WEBHOOKS_AT_ONCE = 32
+
+
+@contextmanager
+def running_worker(installation: Installation) -> Iterator[None]:
+    worker_id = f"{os.getpid()}-{uuid4().hex[:12]}"
+    stopping = threading.Event()
+    with installation.database.writing() as connection:
+        workers.beat(connection, worker_id, installation.clock())
+        runs.mark_outdated(connection, ENGINE_VERSION)
+    housekeeper = threading.Thread(
+        target=Housekeeper(installation, worker_id).run, args=(stopping,), daemon=True
+    )
+    try:
+        _launch(installation, worker_id, stopping)
+        housekeeper.start()
+        yield
+    finally:
+        stopping.set()
+        if housekeeper.is_alive():
+            housekeeper.join()
+        DBOS.destroy(destroy_registry=True, workflow_completion_timeout_sec=15)
+        with installation.database.writing() as connection:
+            workers.retire(connection, worker_id)
+
+
+def _launch(installation: Installation, worker_id: str, stopping: threading.Event) -> None:
+    DBOS(
+        config=DBOSConfig(
+            name=APPLICATION,
+            system_database_url=installation.database.url.render_as_string(hide_password=False),
+            application_version=JOBS_VERSION,
+            executor_id=worker_id,
+            serializer=DBOSPortableJSONSerializer(),
+            log_level="WARNING",
+            run_migrations=False,
+        )
+    )
+
+    # Both jobs mean "catch up", so a recovered one simply starts again.
+    @DBOS.workflow(name=ADVANCE)
+    def advance(monitor: str) -> None:
+        advance_monitor(installation, monitor, stopping.is_set)
+
+    @DBOS.workflow(name=DELIVER)
+    def deliver(webhook_id: str) -> None:
+        deliver_due(installation, int(webhook_id), stopping.is_set)
+
+    DBOS.launch()
+    for queue, at_once in ((ADVANCE, _MONITORS_AT_ONCE), (DELIVER, _WEBHOOKS_AT_ONCE)):
+        DBOS.register_queue(
+            queue,
+            partition_concurrency=1,
+            worker_concurrency=at_once,
+            polling_interval_sec=_POLL_SECONDS,
+            on_conflict="always_update",
+        )
