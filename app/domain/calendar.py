@@ -50,6 +50,5 @@ def learning_day(day: int, first_day: int) -> int:
     What is learned from history changes only at fixed points of the calendar, so a run resumed
     from a checkpoint learns exactly what an unbroken run did. A young series learns more often.
     """
-    age = day - first_day
-    stride = 1 if age < 3 * WEEK else WEEK if age < 20 * WEEK else 4 * WEEK
+    stride = WEEK if day - first_day < 16 * WEEK else 4 * WEEK
     return max(first_day, day - day % stride - 1)

@@ -7,11 +7,12 @@ enough to resume from.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain, pairwise
 from typing import Protocol
 
-from app.domain.arrays import Floats, Floats32, Integers
+from app.domain.arrays import Floats32, Integers
 from app.filtering.randomness import Purpose, RandomStream
 from app.filtering.weights import Weights, descendants, systematic_ancestors
 
@@ -24,10 +25,10 @@ class StateSpaceModel(Protocol):
     def draw(self, size: int, random: RandomStream) -> Cloud:
         """The prior, for the day before the first."""
 
-    def move(self, cloud: Cloud, day: int, random: RandomStream) -> None:
-        """Advance the cloud to `day`, in place."""
+    def move(self, cloud: Cloud, days: range, random: RandomStream) -> None:
+        """Advance the cloud through `days`, in place, exactly as one day at a time would."""
 
-    def weigh(self, cloud: Cloud, day: int, random: RandomStream) -> Floats | None:
+    def weigh(self, cloud: Cloud, day: int, random: RandomStream) -> Floats32 | None:
         """Each particle's log-likelihood, or None on a day without data.
 
         A field whose posterior is known given the rest may be updated in place here.
@@ -46,18 +47,21 @@ class Step:
 
 
 def run_filter(
-    model: StateSpaceModel, cloud: Cloud, days: range, random: RandomStream
+    model: StateSpaceModel, cloud: Cloud, start: int, stops: Iterable[int], random: RandomStream
 ) -> Iterator[Step]:
-    """`cloud` is the posterior on the day before `days`; it is left as it was."""
+    """Run on from `cloud`, the posterior on the day `start`, which is left as it was.
+
+    `stops` must ascend and include every day with data. Further stops change no result.
+    """
     cloud = cloud.copy()
-    for day in days:
-        model.move(cloud, day, random)
+    for before, day in pairwise(chain([start], stops)):
+        model.move(cloud, range(before + 1, day + 1), random)
         log_weights = model.weigh(cloud, day, random)
         if log_weights is None:
             yield Step(day, cloud)
             continue
         weights = Weights.from_logs(log_weights)
-        offset = float(random.uniforms(day, Purpose.RESAMPLE, 1)[0])
-        ancestors = systematic_ancestors(weights.relative, offset)
+        offset = random.uniform(day, Purpose.RESAMPLE)
+        ancestors = systematic_ancestors(weights, offset)
         cloud = descendants(cloud, ancestors)
         yield Step(day, cloud, ancestors, weights.effective_size, weights.log_mean)

@@ -32,24 +32,22 @@ class RandomStream:
         digest = blake2b(f"{seed}:{name}".encode(), digest_size=8).digest()
         return cls((int.from_bytes(digest[:4]), int.from_bytes(digest[4:])))
 
-    def uniforms(self, day: int, purpose: Purpose, count: int) -> Floats32:
+    def uniform(self, day: int, purpose: Purpose) -> float:
         """Strictly between 0 and 1."""
-        return self._blocks(day, purpose, count).reshape(-1)[:count]
+        draws = np.empty((1, 4, 1), np.float32)
+        _fill_uniform(draws, *self.key, day, int(purpose), 0)
+        return draws.item(0)
 
-    def normals(self, day: int, purpose: Purpose, rows: int, columns: int) -> Floats32:
-        draws = self._blocks(day, purpose, rows * columns)
-        _make_normal(draws[0], draws[1])
-        _make_normal(draws[2], draws[3])
-        return draws.reshape(-1)[: rows * columns].reshape(rows, columns)
+    def normals(self, days: range, purpose: Purpose, size: int, block: int = 0) -> Floats32:
+        """Four rows of `size` for each day. Another `block` gives four more."""
+        draws = np.empty((len(days), 4, size), np.float32)
+        _fill_uniform(draws, *self.key, days.start, int(purpose), block)
+        _make_normal(draws)
+        return draws
 
     def generator(self, day: int, purpose: Purpose) -> np.random.Generator:
         """For distributions that are drawn too seldom to need a kernel."""
         return np.random.Generator(np.random.Philox(key=self.key, counter=(0, 0, day, purpose)))
-
-    def _blocks(self, day: int, purpose: Purpose, count: int) -> Floats32:
-        draws = np.empty((4, -(-count // 4)), np.float32)
-        _fill_uniform(draws, *self.key, day, int(purpose))
-        return draws
 
 
 @inlined
@@ -75,20 +73,27 @@ def _to_unit_interval(word: Scalar) -> Scalar:
 
 
 @kernel
-def _fill_uniform(draws: Floats32, key_low: int, key_high: int, day: int, purpose: int) -> None:
-    for block in range(draws.shape[1]):
-        words = philox(u32(block), u32(0), u32(day), u32(purpose), u32(key_low), u32(key_high))
-        draws[0, block] = _to_unit_interval(words[0])
-        draws[1, block] = _to_unit_interval(words[1])
-        draws[2, block] = _to_unit_interval(words[2])
-        draws[3, block] = _to_unit_interval(words[3])
+def _fill_uniform(
+    draws: Floats32, key_low: int, key_high: int, first_day: int, purpose: int, block: int
+) -> None:
+    for slot in range(draws.shape[0]):
+        day = u32(first_day + slot)
+        for index in range(draws.shape[2]):
+            words = philox(u32(index), u32(block), day, u32(purpose), u32(key_low), u32(key_high))
+            draws[slot, 0, index] = _to_unit_interval(words[0])
+            draws[slot, 1, index] = _to_unit_interval(words[1])
+            draws[slot, 2, index] = _to_unit_interval(words[2])
+            draws[slot, 3, index] = _to_unit_interval(words[3])
 
 
 @kernel
-def _make_normal(first: Floats32, second: Floats32) -> None:
-    """Box and Muller's transform, in place."""
-    for index in range(len(first)):
-        radius = np.sqrt(f32(-2) * log(first[index]))
-        sine, cosine = sine_and_cosine(second[index] - f32(0.5))
-        first[index] = radius * sine
-        second[index] = radius * cosine
+def _make_normal(draws: Floats32) -> None:
+    """Box and Muller's transform on pairs of rows, in place."""
+    for slot in range(draws.shape[0]):
+        for row in range(0, draws.shape[1], 2):
+            first, second = draws[slot, row], draws[slot, row + 1]
+            for index in range(len(first)):
+                radius = np.sqrt(f32(-2) * log(first[index]))
+                sine, cosine = sine_and_cosine(second[index] - f32(0.5))
+                first[index] = radius * sine
+                second[index] = radius * cosine

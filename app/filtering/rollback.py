@@ -5,7 +5,7 @@ still true. Late, revised and withdrawn data and changed settings need no bookke
 own, and a checkpoint that is lost or unreadable costs only time.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from hashlib import blake2b
 
@@ -18,11 +18,15 @@ from app.filtering.randomness import RandomStream
 
 @dataclass(frozen=True)
 class Inputs:
-    """All that a run depends on: `settings`, and one row of `daily` for each day."""
+    """All that a run depends on: `settings`, and one row of `daily` for each day.
+
+    `stops` are the days to summarise, which include every day with data.
+    """
 
     settings: str
     first_day: int
     daily: Floats
+    stops: Sequence[int]
 
     @property
     def last_day(self) -> int:
@@ -40,7 +44,7 @@ class Inputs:
 
 @dataclass(frozen=True)
 class Run:
-    """One summary row per day, and the digest of each checkpoint by its day."""
+    """One summary row per day (NaN between stops), and the digest of each checkpoint by its day."""
 
     first_day: int
     summaries: Floats32
@@ -76,6 +80,7 @@ def roll_back_and_update(
     size: int,
     random: RandomStream,
     summarise: Callable[[Step], Floats],
+    summary_width: int,
     previous: Run | None,
     load_cloud: Callable[[str], Cloud | None],
     needed_day: int,
@@ -95,19 +100,22 @@ def roll_back_and_update(
     else:
         resumed_day, cloud = inputs.first_day - 1, model.draw(size, random)
 
-    days = range(resumed_day + 1, inputs.last_day + 1)
-    rows, clouds = [], {}
-    for step in run_filter(model, cloud, days, random):
-        rows.append(summarise(step))
+    summaries = np.full((len(inputs.daily), summary_width), np.nan, np.float32)
+    if previous and (done := resumed_day - inputs.first_day + 1):
+        summaries[:done] = previous.summaries[:done]
+    summarised, clouds = set(inputs.stops), {}
+    stops = sorted(day for day in summarised | wanted if day > resumed_day)
+    for step in run_filter(model, cloud, resumed_day, stops, random):
+        if step.day in summarised:
+            summaries[step.day - inputs.first_day] = summarise(step)
         if step.day in wanted:
             clouds[step.day] = step.cloud.copy()
 
-    parts = [np.array(rows, np.float32)] if rows else []
-    if previous and resumed_day >= inputs.first_day:
-        parts.insert(0, previous.summaries[: resumed_day - inputs.first_day + 1])
     kept = {day for day in usable if day <= resumed_day and day in wanted}
     checkpoints = {day: digests[day] for day in sorted(kept | set(clouds))}
-    run = Run(inputs.first_day, np.concatenate(parts), checkpoints)
     return Update(
-        run, clouds, clouds[needed_day] if needed_cloud is None else needed_cloud, len(days)
+        Run(inputs.first_day, summaries, checkpoints),
+        clouds,
+        clouds[needed_day] if needed_cloud is None else needed_cloud,
+        days_filtered=inputs.last_day - resumed_day,
     )

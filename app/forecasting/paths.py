@@ -1,6 +1,6 @@
 """Sample paths of a region's future."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,8 +39,8 @@ def project(
     present = min(max(start, last_data_day), days[-1])
     levels: list[Floats32] = []
 
-    def run_over(cloud: Cloud, stretch: range) -> Cloud:
-        for step in run_filter(model, cloud, stretch, random):
+    def run_to(stops: Iterable[int], cloud: Cloud, since: int) -> Cloud:
+        for step in run_filter(model, cloud, since, stops, random):
             cloud = step.cloud
             if step.ancestors is not None:
                 levels[:] = [level[step.ancestors] for level in levels]
@@ -48,10 +48,10 @@ def project(
                 levels.append(model.level(cloud, step.day).copy())
         return cloud
 
-    cloud = run_over(cloud, range(start + 1, present + 1)).copy()
+    cloud = run_to(range(start + 1, present + 1), cloud, start).copy()
     if shared_anomaly is not None:
         model.borrow(cloud, shared_anomaly)
-    cloud = run_over(cloud, range(present + 1, days[-1] + 1))
+    cloud = run_to(days[len(levels) :], cloud, present)
     return Paths(days, np.array(levels), cloud)
 
 

@@ -9,3 +9,7 @@ BAND_LEVELS = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
 
 def level_name(level: float) -> str:
     return f"{level:g}"
+
+
+def column_of(level: float) -> int:
+    return int(np.abs(FORECAST_LEVELS - level).argmin())

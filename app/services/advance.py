@@ -99,7 +99,7 @@ class _Job:
             self._empty(row, region)
             return
         analysis = filtered.analysis
-        outlook = analysis.outlook(filtered.cloud, fusion.through, fusion.shared_anomaly)
+        outlook = analysis.outlook(filtered.cloud, fusion)
         verdict = Verdict(analysis, filtered.track, fusion)
         summary = documents.summary_of(analysis, filtered.track, outlook, verdict)
         parts: dict[results.Part, results.Document] = {

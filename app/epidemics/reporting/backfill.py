@@ -15,6 +15,7 @@ _AGES = {1: 14, 7: 4}
 _HALF_LIFE_DAYS = {1: 28, 7: 56}
 _MEMORY_DAYS = 364
 _PRIOR_REPORTS = 1.0
+_TELLING_CASES = 5
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,12 @@ def learn_backfill(revisions: Revisions, stream: int, unit: float) -> Backfill:
     triangle = _reporting_triangle(revisions, stream, period)
     before, after = triangle[:, :-1], triangle[:, 1:]
     usable = ~np.isnan(before) & ~np.isnan(after)
-    # Half a case on each side keeps the step from no case to one finite.
-    growth = np.log(
-        (np.where(usable, after, 0) + unit / 2) / (np.where(usable, before, 0) + unit / 2)
-    )
-    growth = np.clip(growth, -1.0, 1.5)
-    weights = usable * 0.5 ** (np.arange(len(triangle)) * period / _HALF_LIFE_DAYS[period])[:, None]
+    before, after = np.where(usable, before, 0), np.where(usable, after, 0)
+    # A change over the mean of its two ends is near its logarithm, but bounded and finite at 0.
+    middle = (before + after) / 2
+    growth = (after - before) / np.maximum(middle, unit / 2)
+    recency = 0.5 ** (np.arange(len(triangle)) * period / _HALF_LIFE_DAYS[period])
+    weights = recency[:, None] * middle / (middle + _TELLING_CASES * unit)
     evidence = weights.sum(axis=0) + _PRIOR_REPORTS
     mean = (weights * growth).sum(axis=0) / evidence
     variance = (weights * np.square(growth - mean)).sum(axis=0) / evidence

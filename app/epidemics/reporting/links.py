@@ -10,9 +10,9 @@ target tells where it stands.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 
 from app.domain.arrays import Floats
+from app.filtering.kernels import kernel
 
 # The weight of a new report in the recent averages, by the stream's period in days.
 TRACKING = {1: 0.06, 7: 0.35}
@@ -69,5 +69,13 @@ def learn_link(
 
 def _departures(logs: Floats, period: int) -> Floats:
     """Each value less the exponentially weighted average of those before it."""
-    departures = lfilter([1.0], [1.0, TRACKING[period] - 1], np.diff(logs))
-    return np.asarray(departures, np.float64)
+    departures = np.ascontiguousarray(np.diff(logs))
+    _accumulate(departures.reshape(-1, departures.shape[-1]), 1 - TRACKING[period])
+    return departures
+
+
+@kernel
+def _accumulate(rows: Floats, memory: float) -> None:
+    for row in range(rows.shape[0]):
+        for index in range(1, rows.shape[1]):
+            rows[row, index] += memory * rows[row, index - 1]

@@ -5,21 +5,30 @@ extrapolated estimate, is divided by the `unit` that one case adds to it. That c
 binomial, so a report with mean m has variance unit * m / denominator + dispersion * m^2.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from app.domain.arrays import Floats, known, quantile_of
+from app.domain.arrays import Floats, Floats32, known, quantile_of
 from app.domain.monitor import Stream
+from app.filtering.kernels import f32, i32, kernel, log
 
 # Predicts a report from two neighbours on each side. It is exact for cubics, so what it leaves
 # is noise and not the bend of a wave.
 _STENCIL = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)
 _SMOOTHER = np.array([1, 2, 2, 2, 1]) / 8
-_PRIOR_DISPERSION = 0.02
-_PRIOR_WEIGHT = 2.0
-_LEAST_DISPERSION = 0.0005
-_LARGEST_SQUARED_SCORE = 9.0
+_PRIOR_DISPERSION = 0.01
+_DISPERSION_RANGE = (0.0005, 1.0)
+# Standard deviations of the priors on the logarithms of unit and dispersion.
+_PRIOR_SPREADS = {"count": (1.2, 1.2), "share": (1.2, 1.2), "index": (2.5, 1.2)}
+# Residuals are fitted with Student's t, so that outliers count for little. Its squared scale
+# comes out at this share of the variance of normal noise.
+_DEGREES = 6
+_SCALE_SHARE = 0.77
+# Neighbouring residuals share reports, so each is worth about half of one.
+_INDEPENDENT_SHARE = 0.5
+_GRID = np.linspace(-1, 1, 9)
 
 
 @dataclass(frozen=True)
@@ -33,33 +42,46 @@ class Noise:
 
 def learn_noise(stream: Stream, values: Floats, exposures: Floats) -> Noise:
     """`values` has one slot per period, calendar effects removed; `exposures` scale to counts."""
-    least_unit, unit = _unit_prior(stream, known(values))
-    prior_unit, dispersion = unit, _PRIOR_DISPERSION
+    least_unit, usual_unit = _unit_prior(stream, known(values))
     if len(values) < len(_STENCIL):
-        return Noise(unit, dispersion)
-    squares = np.convolve(values, _STENCIL, "valid") ** 2
+        return Noise(usual_unit, 2 * _PRIOR_DISPERSION)
     levels = np.convolve(values, _SMOOTHER, "valid")
-    per_unit = levels * np.convolve(1 / exposures, _STENCIL**2, "valid")
     usable = levels > 0
-    squares, per_unit, per_dispersion = squares[usable], per_unit[usable], levels[usable] ** 2
+    squares = (np.convolve(values, _STENCIL, "valid")[usable] / levels[usable]) ** 2
+    per_unit = np.convolve(1 / exposures, _STENCIL**2, "valid")[usable] / levels[usable]
+    squares32 = (squares / _SCALE_SHARE).astype(np.float32)
+    per_unit32 = (per_unit * usual_unit).astype(np.float32)
 
-    # Each part grows or shrinks with the residuals that it has most to do with.
-    for _ in range(12):
-        variances = unit * per_unit + dispersion * per_dispersion
-        scores = np.minimum(squares / variances, _LARGEST_SQUARED_SCORE)
-        shares = unit * per_unit / variances
-        unit = max(least_unit, _rescaled(unit, prior_unit, shares, scores))
-        dispersion = _rescaled(dispersion, _PRIOR_DISPERSION, 1 - shares, scores)
-    return Noise(unit, min(max(dispersion, _LEAST_DISPERSION), 1.0))
+    # The posterior's mode, on ever finer grids over the two logarithms less their prior means.
+    unit_spread, dispersion_spread = _PRIOR_SPREADS[stream.kind]
+    lowest, highest = np.log(np.array(_DISPERSION_RANGE) / _PRIOR_DISPERSION)
+    unit = dispersion = 0.0
+    misfit = np.empty((len(_GRID), len(_GRID)))
+    for reach in (8.0, 1.6, 0.3):
+        units = np.maximum(unit + reach * _GRID, math.log(least_unit / usual_unit))
+        dispersions = np.clip(dispersion + reach * _GRID / 2, lowest, highest)
+        _fill_misfit(
+            misfit, np.exp(units), _PRIOR_DISPERSION * np.exp(dispersions), squares32, per_unit32
+        )
+        penalty = (units[:, None] / unit_spread) ** 2 + (dispersions / dispersion_spread) ** 2
+        row, column = divmod(int(np.argmin(_INDEPENDENT_SHARE * misfit + penalty)), len(_GRID))
+        unit, dispersion = units[row], dispersions[column]
+    return Noise(usual_unit * math.exp(unit), _PRIOR_DISPERSION * math.exp(dispersion))
 
 
-def _rescaled(current: float, prior: float, shares: Floats, scores: Floats) -> float:
-    evidence = float(shares.sum())
-    if evidence <= 0:
-        return current
-    measured = max(current * float((shares * scores).sum()) / evidence, 1e-3 * current)
-    trust = evidence / (evidence + _PRIOR_WEIGHT)
-    return float(measured**trust * prior ** (1 - trust))
+@kernel
+def _fill_misfit(
+    misfit: Floats, units: Floats, dispersions: Floats, squares: Floats32, per_unit: Floats32
+) -> None:
+    """Minus twice the log-likelihood. It is summed as integers, which can be vectorised."""
+    for row in range(len(units)):
+        for column in range(len(dispersions)):
+            unit, dispersion, total = f32(units[row]), f32(dispersions[column]), 0
+            for index in range(len(squares)):
+                variance = unit * per_unit[index] + dispersion
+                tail = log(f32(1) + squares[index] / (f32(_DEGREES) * variance))
+                total += i32(f32(1000) * (log(variance) + f32(_DEGREES + 1) * tail))
+            misfit[row, column] = total / 1000
 
 
 def _unit_prior(stream: Stream, values: Floats) -> tuple[float, float]:

@@ -55,6 +55,7 @@ class Reports:
             country, range(series.first_day, series.last_day + _FUTURE_DAYS)
         )
         self._learned_through = cache(self._learn)
+        self._first_day, self._last_day = series.first_day, series.last_day
         self.completeness = np.ones_like(series.values)
         self.revision_variance = np.zeros_like(series.values)
         for stream in range(len(series.streams)):
@@ -67,7 +68,7 @@ class Reports:
 
     def learned_through(self, day: int) -> int:
         """Past the last report, nothing more is learned."""
-        return learning_day(min(day, self.series.last_day), self.series.first_day)
+        return learning_day(min(day, self._last_day), self._first_day)
 
     def habits(self, day: int) -> tuple[Habits, ...]:
         return self._learned_through(self.learned_through(day))

@@ -2,82 +2,80 @@
 
 import math
 
-import numpy as np
-
 from app.domain.arrays import Floats, Floats32
 from app.filtering.kernels import clamp, exp, f32, kernel, log, log1p
 
 # Rows of a cloud. The levels of the last days follow, then two rows for each further stream.
 EXCESS, BACKGROUND, ANOMALY, BURDEN, SCALE, VOLATILITY, LOG_REPRODUCTION, FIXED_FIELDS = range(8)
 
+_SCALE_MEMORY_DAYS = 365.0
+_BACKGROUND_PULL = f32(1 / 120)
 _TINY = f32(1e-20)
 _LOWEST_LOG_REPRODUCTION = f32(-3)
 _HIGHEST_LOG_REPRODUCTION = f32(1.5)
 
 
 @kernel
-def wander(state: Floats32, noise: Floats32, centre: float, memory: float, step: float) -> None:
-    """One day of a first-order autoregression."""
-    for index in range(len(state)):
-        gap = state[index] - f32(centre)
-        state[index] = f32(centre) + f32(memory) * gap + f32(step) * noise[index]
-
-
-@kernel
-def drift(
-    anomaly: Floats32,
-    volatility: Floats32,
+def advance(
+    cloud: Floats32,
     noise: Floats32,
-    memory: float,
-    step: float,
-) -> None:
-    for index in range(len(anomaly)):
-        shock = f32(step) * exp(volatility[index]) * noise[index]
-        anomaly[index] = f32(memory) * anomaly[index] + shock
-
-
-@kernel
-def transmit(
-    log_reproduction: Floats32,
-    anomaly: Floats32,
-    burden: Floats32,
-    scale: Floats32,
-    forcing: float,
-    usual_burden: float,
-    inherited: float,
+    conditions: Floats,
+    first_day: int,
+    window: int,
+    infectious_days: float,
+    immunity_days: float,
     immune_limit: float,
     mixing_exponent: float,
-) -> None:
-    for index in range(len(anomaly)):
-        exposure = burden[index] / f32(usual_burden) * exp(scale[index]) + f32(inherited)
-        susceptible = f32(1) - f32(immune_limit) * exposure / (f32(1) + exposure)
-        value = f32(forcing) + anomaly[index] + f32(mixing_exponent) * log(susceptible)
-        log_reproduction[index] = clamp(value, _LOWEST_LOG_REPRODUCTION, _HIGHEST_LOG_REPRODUCTION)
-
-
-@kernel
-def grow(
-    excess: Floats32,
-    log_reproduction: Floats32,
-    noise: Floats32,
-    infectious_days: float,
-    step: float,
-    imports: float,
+    drift_memory: float,
+    drift_sd: float,
+    reporting_sd: float,
+    background_sd: float,
+    scale_spread: float,
+    volatility_spread: float,
+    volatility_days: float,
     ceiling: float,
 ) -> None:
-    for index in range(len(excess)):
-        rate = (exp(log_reproduction[index]) - f32(1)) / f32(infectious_days)
-        grown = excess[index] * exp(rate + f32(step) * noise[index]) + f32(imports)
-        excess[index] = clamp(grown, _TINY, f32(ceiling))
+    """One day for each row of `conditions`. Each loop touches few rows, so it is vectorised."""
+    excess, background, anomaly = cloud[EXCESS], cloud[BACKGROUND], cloud[ANOMALY]
+    burden, scale, volatility = cloud[BURDEN], cloud[SCALE], cloud[VOLATILITY]
+    log_reproduction = cloud[LOG_REPRODUCTION]
+    particles = range(cloud.shape[1])
+    for slot in range(len(conditions)):
+        day = first_day + slot
+        forcing, usual_burden = f32(conditions[slot, 0]), f32(conditions[slot, 1])
+        inherited, log_floor = f32(conditions[slot, 2]), f32(conditions[slot, 3])
+        imports = f32(conditions[slot, 4])
 
+        # The two slowest fields move on alternate days, which saves a quarter of the draws.
+        slow = scale if day % 2 else volatility
+        memory = math.exp(-2 / (_SCALE_MEMORY_DAYS if day % 2 else volatility_days))
+        step = (scale_spread if day % 2 else volatility_spread) * math.sqrt(1 - memory * memory)
+        for i in particles:
+            slow[i] = f32(memory) * slow[i] + f32(step) * noise[slot, 0, i]
 
-@kernel
-def accrue(
-    burden: Floats32, level: Floats32, excess: Floats32, background: Floats32, waning: float
-) -> None:
-    for index in range(len(level)):
-        burden[index] += f32(waning) * (excess[index] - burden[index])
-        level[index] = excess[index] + exp(background[index])
+        for i in particles:
+            shock = f32(drift_sd) * exp(volatility[i]) * noise[slot, 1, i]
+            anomaly[i] = f32(drift_memory) * anomaly[i] + shock
+
+        for i in particles:
+            exposure = burden[i] / usual_burden * exp(scale[i]) + inherited
+            susceptible = f32(1) - f32(immune_limit) * exposure / (f32(1) + exposure)
+            value = forcing + anomaly[i] + f32(mixing_exponent) * log(susceptible)
+            log_reproduction[i] = clamp(value, _LOWEST_LOG_REPRODUCTION, _HIGHEST_LOG_REPRODUCTION)
+
+        for i in particles:
+            rate = (exp(log_reproduction[i]) - f32(1)) * f32(1 / infectious_days)
+            grown = excess[i] * exp(rate + f32(reporting_sd) * noise[slot, 2, i]) + imports
+            excess[i] = clamp(grown, _TINY, f32(ceiling))
+
+        for i in particles:
+            pull = _BACKGROUND_PULL * (log_floor - background[i])
+            background[i] += pull + f32(background_sd) * noise[slot, 3, i]
+
+        level = cloud[FIXED_FIELDS + day % window]
+        for i in particles:
+            burden[i] += f32(1 / immunity_days) * (excess[i] - burden[i])
+            level[i] = excess[i] + exp(background[i])
 
 
 def best_log_likelihood(count: float, size: float) -> float:
@@ -90,7 +88,7 @@ def best_log_likelihood(count: float, size: float) -> float:
 
 @kernel
 def weigh_target(
-    log_weights: Floats,
+    log_weights: Floats32,
     surprised: Floats32,
     level: Floats32,
     count: float,
@@ -111,43 +109,57 @@ def weigh_target(
         usual = f32(log_usual) - seen * log1p(gap * shape / mean) - shape * log1p(-gap)
         miss = log((seen + f32(0.5)) / (mean + f32(0.5)))
         surprise = f32(log_surprise) - log(f32(1) + miss * miss)
-        larger = usual if usual > surprise else surprise
-        total = larger + log(f32(1) + exp(-abs(usual - surprise)))
-        log_weights[index] += total
-        surprised[index] = exp(surprise - total)
+        odds = f32(1) + exp(usual - surprise)
+        log_weights[index] += surprise + log(odds)
+        surprised[index] = f32(1) / odds
 
 
 @kernel
 def jump(
-    cloud: Floats32, recent: Floats32, level: Floats32, chosen: np.ndarray, reported: float
+    cloud: Floats32,
+    window: int,
+    today: Floats32,
+    level: Floats32,
+    surprised: Floats32,
+    share: float,
+    offset: float,
+    reported: float,
 ) -> None:
-    """Move the chosen particles' level to what was reported. A rise is all epidemic."""
-    for index in chosen:
+    """Move `share` of the surprised particles, chosen systematically, to the reported level.
+
+    A fall takes the background with it; a rise is all epidemic.
+    """
+    for index in range(len(level)):
+        offset += share * surprised[index]
+        if offset < 1:
+            continue
+        offset -= 1
         factor = f32(reported) / level[index]
         if factor > 1:
-            now = cloud[EXCESS, index] + exp(cloud[BACKGROUND, index])
-            cloud[EXCESS, index] += (factor - f32(1)) * now
+            cloud[EXCESS, index] += (factor - f32(1)) * today[index]
         else:
             cloud[EXCESS, index] *= factor
             cloud[BACKGROUND, index] += log(factor)
-        for slot in range(len(recent)):
-            recent[slot, index] *= factor
+        for row in range(FIXED_FIELDS, FIXED_FIELDS + window):
+            cloud[row, index] *= factor
 
 
 @kernel
 def level_growth(
-    excess: Floats32, level: Floats32, log_reproduction: Floats32, infectious_days: float
-) -> Floats32:
-    growth = np.empty(len(level), np.float32)
+    growth: Floats32,
+    excess: Floats32,
+    level: Floats32,
+    log_reproduction: Floats32,
+    infectious_days: float,
+) -> None:
     for index in range(len(level)):
         rate = (exp(log_reproduction[index]) - f32(1)) / f32(infectious_days)
         growth[index] = rate * excess[index] / level[index]
-    return growth
 
 
 @kernel
 def weigh_further(
-    log_weights: Floats,
+    log_weights: Floats32,
     average: Floats32,
     level: Floats32,
     growth: Floats32,

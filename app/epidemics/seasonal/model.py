@@ -7,10 +7,11 @@ and can be learned again without disturbing the level.
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from app.domain.arrays import Floats, Floats32
+from app.domain.arrays import Floats32
 from app.domain.calendar import WEEK, YEAR
 from app.domain.monitor import Region
 from app.domain.observation import LARGEST_VALUE
@@ -21,7 +22,6 @@ from app.epidemics.seasonal.climate import Climate, learn_climate
 from app.epidemics.seasonal.kernels import (
     ANOMALY,
     BACKGROUND,
-    BURDEN,
     EXCESS,
     FIXED_FIELDS,
     LOG_REPRODUCTION,
@@ -32,10 +32,18 @@ from app.epidemics.seasonal.parameters import SeasonalParameters
 from app.filtering.particle_filter import Cloud
 from app.filtering.randomness import Purpose, RandomStream
 
-_BACKGROUND_MEMORY_DAYS = 120
-_SCALE_MEMORY_DAYS = 365
 # After a longer silence, a further stream's gain is no longer known.
 _LONGEST_GAP_DAYS = 8 * WEEK
+
+
+class Conditions(NamedTuple):
+    """What a day holds for every particle alike."""
+
+    forcing: float
+    usual_burden: float
+    inherited_exposure: float
+    log_background: float
+    imports: float
 
 
 class SeasonalModel:
@@ -43,7 +51,8 @@ class SeasonalModel:
         self._priors = parameters
         self._reports = reports
         self._series = series = reports.series
-        self._recent = slice(FIXED_FIELDS, FIXED_FIELDS + max(each.days for each in series.streams))
+        self._window = max(stream.days for stream in series.streams)
+        self._recent = slice(FIXED_FIELDS, FIXED_FIELDS + self._window)
         self._ceiling = 1.0 if series.streams[0].kind == "share" else LARGEST_VALUE
         self._climate_through = cache(lambda day: learn_climate(reports, day, region.latitude))
 
@@ -52,7 +61,7 @@ class SeasonalModel:
 
     def draw(self, size: int, random: RandomStream) -> Cloud:
         priors, first_day = self._priors, self._series.first_day
-        noise = random.normals(first_day, Purpose.DRAW, 5, size)
+        noise = random.normals(range(first_day, first_day + 2), Purpose.DRAW, size).reshape(8, size)
         level = max(self._series.target[0], self.climate(first_day).floor) * np.exp(0.7 * noise[0])
         epidemic_share = 1 / (1 + np.exp(1.5 * noise[1]))
         cloud = np.zeros(
@@ -66,60 +75,47 @@ class SeasonalModel:
         cloud[self._recent] = level
         return cloud
 
-    def move(self, cloud: Cloud, day: int, random: RandomStream) -> None:
-        priors, climate = self._priors, self.climate(day)
-        noise = random.normals(day, Purpose.MOVE, 5, cloud.shape[1])
-        excess, anomaly, burden = cloud[EXCESS], cloud[ANOMALY], cloud[BURDEN]
-        background, log_reproduction = cloud[BACKGROUND], cloud[LOG_REPRODUCTION]
-        _wander(cloud[SCALE], noise[0], _SCALE_MEMORY_DAYS, priors.scale_spread)
-        _wander(cloud[VOLATILITY], noise[1], priors.volatility_days, priors.volatility_spread)
-        kernels.wander(
-            background,
-            noise[2],
-            math.log(priors.background_share * climate.floor),
-            math.exp(-1 / _BACKGROUND_MEMORY_DAYS),
-            priors.background_sd,
-        )
-        memory = math.exp(-1 / priors.drift_memory_days)
-        kernels.drift(anomaly, cloud[VOLATILITY], noise[3], memory, priors.drift_sd)
-        kernels.transmit(
-            log_reproduction,
-            anomaly,
-            burden,
-            cloud[SCALE],
-            self.forcing(day),
-            climate.burden,
-            math.exp((self._series.first_day - day) / priors.immunity_days),
+    def move(self, cloud: Cloud, days: range, random: RandomStream) -> None:
+        priors = self._priors
+        kernels.advance(
+            cloud,
+            random.normals(days, Purpose.MOVE, cloud.shape[1]),
+            np.array([self.conditions(day) for day in days]),
+            days.start,
+            self._window,
+            priors.infectious_days,
+            priors.immunity_days,
             2 * priors.immune_share,
             priors.mixing_exponent,
-        )
-        kernels.grow(
-            excess,
-            log_reproduction,
-            noise[4],
-            priors.infectious_days,
+            math.exp(-1 / priors.drift_memory_days),
+            priors.drift_sd,
             priors.reporting_sd,
-            priors.imports * climate.floor,
+            priors.background_sd,
+            priors.scale_spread,
+            priors.volatility_spread,
+            priors.volatility_days,
             self._ceiling,
         )
-        kernels.accrue(
-            burden, self._today(cloud, day), excess, background, 1 / priors.immunity_days
-        )
 
-    def forcing(self, day: int) -> float:
-        """Log transmission that the calendar leads one to expect, were everyone susceptible."""
-        priors, season = self._priors, self.climate(day).season
+    def conditions(self, day: int) -> Conditions:
+        priors, climate = self._priors, self.climate(day)
+        season = climate.season
         balance = priors.baseline - priors.mixing_exponent * math.log1p(-priors.immune_share)
         angle = math.tau * (day - season.peak + priors.lead) / YEAR
-        since = (day - priors.dip_start) % YEAR
-        dip = priors.year_end_dip * (since < priors.dip_days)
-        return balance + priors.seasonal_amplitude * season.strength * math.cos(angle) - dip
+        dip = priors.year_end_dip * ((day - priors.dip_start) % YEAR < priors.dip_days)
+        return Conditions(
+            balance + priors.seasonal_amplitude * season.strength * math.cos(angle) - dip,
+            climate.burden,
+            math.exp((self._series.first_day - day) / priors.immunity_days),
+            math.log(priors.background_share * climate.floor),
+            priors.imports * climate.floor,
+        )
 
-    def weigh(self, cloud: Cloud, day: int, random: RandomStream) -> Floats | None:
+    def weigh(self, cloud: Cloud, day: int, random: RandomStream) -> Floats32 | None:
         counts = [self._reports.count(index, day) for index in range(len(self._series.streams))]
         if not any(counts):
             return None
-        log_weights = np.zeros(cloud.shape[1])
+        log_weights = np.zeros(cloud.shape[1], np.float32)
         if counts[0]:
             self._weigh_target(log_weights, cloud, day, counts[0], random)
         for stream, count in enumerate(counts):
@@ -131,12 +127,12 @@ class SeasonalModel:
         return self._level_over(cloud, day, self._series.streams[0].days)
 
     def growth(self, cloud: Cloud, day: int) -> Floats32:
-        return kernels.level_growth(
-            cloud[EXCESS],
-            self._today(cloud, day),
-            cloud[LOG_REPRODUCTION],
-            self._priors.infectious_days,
+        level = self._today(cloud, day)
+        growth = np.empty_like(level)
+        kernels.level_growth(
+            growth, cloud[EXCESS], level, cloud[LOG_REPRODUCTION], self._priors.infectious_days
         )
+        return growth
 
     def reproduction_number(self, cloud: Cloud) -> Floats32:
         return np.exp(cloud[LOG_REPRODUCTION, :])
@@ -148,7 +144,7 @@ class SeasonalModel:
         cloud[ANOMALY] += self._priors.sharing * (shared_anomaly - float(cloud[ANOMALY].mean()))
 
     def _today(self, cloud: Cloud, day: int) -> Floats32:
-        return cloud[FIXED_FIELDS + day % (self._recent.stop - FIXED_FIELDS), :]
+        return cloud[FIXED_FIELDS + day % self._window, :]
 
     def _level_over(self, cloud: Cloud, day: int, days: int) -> Floats32:
         if days == 1:
@@ -157,7 +153,7 @@ class SeasonalModel:
         return mean
 
     def _weigh_target(
-        self, log_weights: Floats, cloud: Cloud, day: int, report: Count, random: RandomStream
+        self, log_weights: Floats32, cloud: Cloud, day: int, report: Count, random: RandomStream
     ) -> None:
         level, chance = self.level(cloud, day), self._priors.surprise_probability
         surprised = np.empty_like(level)
@@ -173,14 +169,20 @@ class SeasonalModel:
             math.log(chance / math.pi / (report.count + 0.5)),
         )
         # A surprise is an outlier or a new level. Keeping both lets the next report decide.
-        draws = random.uniforms(day, Purpose.WEIGH, len(level))
-        chosen = np.flatnonzero(draws < self._priors.jump_share * surprised)
-        if len(chosen) and not self._is_closed(0, day):
-            reported = max(report.count, 0.1) / report.exposure
-            kernels.jump(cloud, cloud[self._recent], level, chosen, reported)
+        if not self._is_closed(0, day):
+            kernels.jump(
+                cloud,
+                self._window,
+                self._today(cloud, day),
+                level,
+                surprised,
+                self._priors.jump_share,
+                random.uniform(day, Purpose.WEIGH),
+                max(report.count, 0.1) / report.exposure,
+            )
 
     def _weigh_further(
-        self, log_weights: Floats, cloud: Cloud, day: int, stream: int, report: Count
+        self, log_weights: Floats32, cloud: Cloud, day: int, stream: int, report: Count
     ) -> None:
         if self._is_closed(stream, day):
             return
@@ -190,9 +192,8 @@ class SeasonalModel:
         log_report = math.log(report.count / report.exposure + habits[stream].one_case / 2)
         departure = log_report - float(report_average[0])
         slot = day - self._series.first_day
-        is_fresh = np.isnan(
-            self._series.values[stream, max(0, slot - _LONGEST_GAP_DAYS) : slot]
-        ).all()
+        earlier = self._series.values[stream, max(0, slot - _LONGEST_GAP_DAYS) : slot]
+        is_fresh = all(map(math.isnan, earlier[::-1]))
         tracking = 1.0 if is_fresh else TRACKING[days]
         # Few cases, a holiday or a report that is yet to be revised can be noisier than is usual.
         noise = 1 / (report.count + 1) + report.dispersion
@@ -213,8 +214,3 @@ class SeasonalModel:
 
     def _is_closed(self, stream: int, day: int) -> bool:
         return self._reports.distortion(self._reports.habits(day)[stream], day)[0] < CLOSED_BELOW
-
-
-def _wander(state: Floats32, noise: Floats32, memory_days: float, spread: float) -> None:
-    memory = math.exp(-1 / memory_days)
-    kernels.wander(state, noise, 0.0, memory, spread * math.sqrt(1 - memory**2))

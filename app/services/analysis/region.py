@@ -21,7 +21,8 @@ from app.filtering.rollback import Inputs, Run, Update, roll_back_and_update
 from app.forecasting.paths import Paths, project, sample_reports
 from app.forecasting.peaks import Peak, find_peak
 from app.forecasting.quantiles import FORECAST_LEVELS
-from app.services.analysis.track import summarise
+from app.services.analysis.fusion import Fusion
+from app.services.analysis.track import WIDTH, summarise
 
 # Raise this with any change to results or to what a run holds: every region is then refiltered.
 ENGINE_VERSION = 1
@@ -60,33 +61,36 @@ class RegionAnalysis:
 
     def update(self, previous: Run | None, load_cloud: Callable[[str], Cloud | None]) -> Update:
         series = self.series
-        periods = range(series.first_day, series.last_day + 1, self.period)
+        is_stop = np.isfinite(series.values).sum(axis=0)
+        is_stop[:: self.period] = True
+        stops = (series.first_day + np.flatnonzero(is_stop)).tolist()
         return roll_back_and_update(
             self.model,
-            Inputs(self._settings(), series.first_day, self.reports.daily_inputs()),
+            Inputs(self._settings(), series.first_day, self.reports.daily_inputs(), stops),
             size=self.monitor.particles,
             random=self._random,
-            summarise=partial(summarise, self.model, self.thresholds, periods),
+            summarise=partial(summarise, self.model, self.thresholds),
+            summary_width=WIDTH,
             previous=previous,
             load_cloud=load_cloud,
             needed_day=series.target_through,
         )
 
-    def outlook(self, cloud: Cloud, monitor_through: int, shared_anomaly: float | None) -> Outlook:
+    def outlook(self, cloud: Cloud, fusion: Fusion) -> Outlook:
         """From the cloud of the target's last day, to four weeks past the monitor's.
 
         A region that trails the monitor by more than that is forecast from its own last day.
         """
         through, period = self.series.target_through, self.period
-        is_abreast = monitor_through - through <= HORIZON_DAYS
-        end = (monitor_through if is_abreast else through) + HORIZON_DAYS
+        is_abreast = fusion.through - through <= HORIZON_DAYS
+        end = (fusion.through if is_abreast else through) + HORIZON_DAYS
         paths = project(
             self.model,
             cloud,
             range(through + period, end + 1, period),
             self._random,
             last_data_day=self.series.last_day,
-            shared_anomaly=shared_anomaly if is_abreast else None,
+            shared_anomaly=fusion.shared_anomaly if is_abreast else None,
         )
         reported = sample_reports(self.reports, paths.days, paths.levels, self._random)
         threshold = self.thresholds.on(self.series.last_day).value

@@ -1,12 +1,13 @@
 """What is kept of each day's posterior."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
+from app.detection.chances import epidemic_chances
 from app.detection.thresholds import Thresholds
-from app.domain.arrays import Floats, quantiles_of
-from app.domain.calendar import WEEK
+from app.domain.arrays import Floats, Integers
 from app.epidemics.model import EpidemicModel
 from app.filtering.particle_filter import Step
 from app.filtering.rollback import Run
@@ -27,35 +28,31 @@ ROW = np.dtype(
         ("log_likelihood", np.float32),
     ]
 )
-_SKIPPED = np.full(ROW.itemsize // 4, np.nan)
+WIDTH = ROW.itemsize // 4
 # Growth and reproduction are shown to two digits, which this many particles settle.
 _ENOUGH_PARTICLES = 500
 
 
-def summarise(model: EpidemicModel, thresholds: Thresholds, periods: range, step: Step) -> Floats:
-    """One `ROW`. A day that neither ends one of the target's `periods` nor has data is skipped."""
-    if step.ancestors is None and step.day not in periods:
-        return _SKIPPED
+def summarise(model: EpidemicModel, thresholds: Thresholds, step: Step) -> Floats:
+    """One `ROW`."""
     cloud, size = step.cloud, step.cloud.shape[1]
     level, growth = model.level(cloud, step.day), model.growth(cloud, step.day)
     threshold = thresholds.on(step.day).value
-    above = level > threshold
-    # No blip: at its present rate, the level is still above the threshold a week from now.
-    lasting = above & (level * np.exp(WEEK * growth) > threshold) if above.any() else above
-    some = slice(None, None, max(1, size // _ENOUGH_PARTICLES))
-    rates = np.array([growth[some], model.reproduction_number(cloud[:, some])])
     figures = (
         threshold,
-        np.count_nonzero(lasting) / size,
-        np.count_nonzero(above) / size,
-        np.count_nonzero(growth > 0) / size,
-        model.anomaly(cloud).sum() / size,
+        *epidemic_chances(level, growth, threshold),
+        np.add.reduce(model.anomaly(cloud)) / size,
         step.effective_size,
         step.log_likelihood,
     )
-    return np.concatenate(
-        [quantiles_of(level, BAND_LEVELS), *quantiles_of(rates, BAND_LEVELS), figures]
-    )
+    some = slice(None, None, max(1, size // _ENOUGH_PARTICLES))
+    samples = (level, growth[some], model.reproduction_number(cloud)[some])
+    return np.concatenate([*(np.sort(each)[_ranks(len(each))] for each in samples), figures])
+
+
+@cache
+def _ranks(size: int) -> Integers:
+    return np.asarray(BAND_LEVELS * size, np.int64)
 
 
 @dataclass(frozen=True)
@@ -73,10 +70,6 @@ class Track:
     def last_day(self) -> int:
         return self.first_day + len(self.rows) - 1
 
-    def period_ends(self, period: int) -> list[int]:
+    def period_ends(self, period: int) -> range:
         """The days that have an estimate of the target."""
-        slots = np.arange(0, len(self.rows), period)
-        days: list[int] = (
-            self.first_day + slots[~np.isnan(self.rows["threshold"][slots])]
-        ).tolist()
-        return days
+        return range(self.first_day, self.last_day + 1, period)

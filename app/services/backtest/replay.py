@@ -1,0 +1,94 @@
+"""Stepping through the issue dates, with the regions shared among processes."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from functools import partial
+from multiprocessing import get_context
+from typing import TypeVar
+
+from app.domain.errors import FeverlineError, InvalidInputError
+from app.domain.monitor import Monitor
+from app.domain.observation import Observation, find_problems, week_endings
+from app.domain.series import Revisions
+from app.services.analysis.fusion import Fusion
+from app.services.backtest.shard import Issued, Shard
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Replay:
+    monitor: Monitor
+    revisions: Mapping[str, Revisions]
+
+    @classmethod
+    def of(cls, monitor: Monitor, observations: Sequence[Observation], now: datetime) -> "Replay":
+        """A row without `as_of` counts as known on its own date."""
+        week_ends = week_endings(monitor, observations)
+        if problems := find_problems(monitor, observations, week_ends, now):
+            raise InvalidInputError(problems)
+        by_region = defaultdict(list)
+        for each in observations:
+            by_region[each.region].append(each._replace(as_of=known_since(each)))
+        streams = monitor.ranked_streams
+        return cls(monitor, {key: Revisions.of(streams, rows) for key, rows in by_region.items()})
+
+    def run(self, issue_dates: Sequence[date], processes: int) -> Iterator[list[Issued]]:
+        """Each issue's results. They do not depend on the number of processes."""
+        keys = sorted(self.revisions)
+        processes = max(1, min(processes, len(keys)))
+        shards = [
+            Shard(self.monitor, {key: self.revisions[key] for key in keys[start::processes]})
+            for start in range(processes)
+        ]
+        with ExitStack() as stack:
+            # A shard lives in one process throughout, so its checkpoints never travel.
+            pools = [
+                stack.enter_context(ProcessPoolExecutor(1, get_context("spawn")))
+                for _ in shards[1:]
+            ]
+            for pool, shard in zip(pools, shards[1:], strict=True):
+                pool.submit(_settle, shard)
+
+            def on_every_shard(call: Callable[[Shard], Result]) -> list[Result]:
+                elsewhere = [pool.submit(_on_resident, call) for pool in pools]
+                return [call(shards[0]), *(future.result() for future in elsewhere)]
+
+            for issued in issue_dates:
+                parts = on_every_shard(partial(Shard.filter, issued=issued))
+                bulletins = {key: bulletin for part in parts for key, bulletin in part.items()}
+                fusion = Fusion(self.monitor, bulletins)
+                results = on_every_shard(partial(Shard.conclude, issued=issued, fusion=fusion))
+                yield sorted((each for part in results for each in part), key=lambda it: it.region)
+
+
+def known_since(observation: Observation) -> datetime:
+    return observation.as_of or datetime.combine(observation.date, time.min, UTC)
+
+
+def issue_dates(
+    observations: Sequence[Observation], target: str, first: date, last: date, every: int
+) -> list[date]:
+    """The target's releases; or, where the file does not record them, every so many days."""
+    releases = {each.as_of.date() for each in observations if each.as_of and each.stream == target}
+    if not releases:
+        releases = {first + timedelta(days) for days in range(0, (last - first).days + 1, every)}
+    if dates := sorted(day for day in releases if first <= day <= last):
+        return dates
+    span = f"; its releases run from {min(releases)} to {max(releases)}" if releases else ""
+    raise FeverlineError(f"the target has no release from {first} to {last}{span}")
+
+
+_resident: list[Shard] = []
+
+
+def _settle(shard: Shard) -> None:
+    _resident.append(shard)
+
+
+def _on_resident(call: Callable[[Shard], Result]) -> Result:
+    return call(_resident[0])

@@ -1,0 +1,95 @@
+"""Some of a monitor's regions, carried from one issue date to the next in memory."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, time
+
+from app.detection.episodes import Change, find_changes
+from app.domain.arrays import Floats
+from app.domain.monitor import Monitor, Region
+from app.domain.series import Revisions
+from app.filtering.particle_filter import Cloud
+from app.filtering.rollback import Run, Update
+from app.forecasting import baselines
+from app.services.analysis.fusion import Bulletin, Fusion
+from app.services.analysis.region import Outlook, RegionAnalysis
+from app.services.analysis.track import Track
+from app.services.analysis.verdict import Verdict
+
+
+@dataclass(frozen=True)
+class Issued:
+    """What was said about one region on one date."""
+
+    issued: date
+    region: str
+    data_through: int
+    outlook: Outlook
+    baselines: Mapping[str, Floats]
+    changes: list[Change]
+
+
+@dataclass
+class _Memory:
+    """What the database would hold for a region."""
+
+    region: Region
+    revisions: Revisions
+    run: Run | None = None
+    clouds: dict[str, Cloud] = field(default_factory=dict)
+    decided_through: int | None = None
+    is_open: bool = False
+
+
+class Shard:
+    def __init__(self, monitor: Monitor, revisions: Mapping[str, Revisions]) -> None:
+        self._monitor = monitor
+        self._memories = [
+            _Memory(region, revisions[region.key])
+            for region in monitor.regions
+            if region.key in revisions
+        ]
+        self._filtered: list[tuple[_Memory, RegionAnalysis, Update]] = []
+
+    def filter(self, issued: date) -> dict[str, Bulletin]:
+        """Nothing later than `issued` gets past this point."""
+        moment = datetime.combine(issued, time.max, UTC)
+        self._filtered, bulletins = [], {}
+        for memory in self._memories:
+            known = memory.revisions.known_at(moment)
+            if analysis := RegionAnalysis.of(self._monitor, memory.region, known):
+                update = analysis.update(memory.run, memory.clouds.get)
+                memory.run = update.run
+                memory.clouds = {
+                    digest: update.new_clouds[day]
+                    if day in update.new_clouds
+                    else memory.clouds[digest]
+                    for day, digest in update.run.checkpoints.items()
+                }
+                self._filtered.append((memory, analysis, update))
+                track = Track.of(update.run)
+                bulletins[memory.region.key] = Bulletin.of(track, analysis.series.target_through)
+        return bulletins
+
+    def conclude(self, issued: date, fusion: Fusion) -> list[Issued]:
+        results = []
+        for memory, analysis, update in self._filtered:
+            series = analysis.series
+            outlook = analysis.outlook(update.needed_cloud, fusion)
+            evidence = Verdict(analysis, Track.of(update.run), fusion).evidence
+            changes = find_changes(evidence, memory.decided_through, memory.is_open)
+            if changes:
+                memory.is_open = changes[-1].kind == "raised"
+            if memory.decided_through is None:
+                # Episodes that were over before the first issue belong to no issue.
+                changes = changes[-1:] if memory.is_open else []
+            if len(evidence.days):
+                memory.decided_through = max(int(evidence.days[-1]), memory.decided_through or 0)
+            simple = {
+                "persistence": baselines.persistence(series, outlook.days),
+                "past_seasons": baselines.past_seasons(series, outlook.days),
+            }
+            results.append(
+                Issued(issued, memory.region.key, series.target_through, outlook, simple, changes)
+            )
+        return results
