@@ -21,6 +21,9 @@ Kinds = Annotated[
 Country = Annotated[
     str | None, typer.Option(help="Whose public holidays apply, such as US or DE-BY.")
 ]
+Thresholds = Annotated[
+    Path | None, typer.Option(help="CSV of region,from,threshold. Without it they are learned.")
+]
 
 
 def import_file(
@@ -32,12 +35,13 @@ def import_file(
     target: Annotated[str | None, typer.Option(help="The stream to forecast and alarm on.")] = None,
     name: Annotated[str | None, typer.Option(help="The monitor's name on pages.")] = None,
     country: Country = None,
+    thresholds: Thresholds = None,
     periods: Periods = None,
     kinds: Kinds = None,
 ) -> None:
     """Load observations from a file: all of them, or none."""
     from app.formats.observations import from_csv
-    from app.formats.regions import regions_from_csv
+    from app.formats.regions import regions_from_csv, thresholds_from_csv
     from app.services.importing import Choices, import_observations
 
     choices = Choices(
@@ -46,6 +50,7 @@ def import_file(
         by_stream(periods),
         by_stream(kinds),
         {key: value for key, value in (("name", name), ("country", country)) if value},
+        {"thresholds": terminal.read_file(thresholds, thresholds_from_csv)} if thresholds else {},
     )
     with terminal.progress_bar() as bar:
         task = bar.add_task(f"Importing {file.name}", total=None)
@@ -64,9 +69,7 @@ def import_file(
     dates = [each.date for each in batch]
     verb = "Created" if done.is_new else "Updated"
     print(f"{verb} the monitor {monitor} in {installation.database}")
-    for stream in done.monitor.ranked_streams:
-        role = ", the target" if stream.key == done.monitor.target else ""
-        print(f"  {stream.key}: period {stream.period}, kind {stream.kind}{role}")
+    terminal.print_streams(done.monitor)
     print(
         f"Read {len(batch):,} rows for {len({each.region for each in batch}):,} regions, "
         f"{min(dates)} to {max(dates)}: {done.receipt.stored:,} stored, "

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli import demo, importing, keys, serve
+from app.cli import backtest, demo, export, importing, keys, serve
 from app.domain.errors import FeverlineError, InvalidInputError
 
 _MOST_PROBLEMS_SHOWN = 20
@@ -18,6 +18,8 @@ cli.command()(demo.demo)
 cli.command()(serve.serve)
 cli.command()(serve.worker)
 cli.command("import")(importing.import_file)
+cli.command()(export.export)
+cli.command()(backtest.backtest)
 cli.add_typer(keys.commands, name="key")
 
 

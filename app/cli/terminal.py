@@ -4,16 +4,20 @@ import signal
 import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
+import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from app.domain.calendar import parse_date
 from app.domain.errors import InvalidInputError
 from app.formats.table import decode
 
 if TYPE_CHECKING:
+    from app.domain.monitor import Monitor
     from app.services.installation import Installation
 
 Content = TypeVar("Content")
@@ -39,12 +43,25 @@ def progress_bar() -> Progress:
     )
 
 
+def date_option(text: str) -> date:
+    try:
+        return parse_date(text)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
 def read_file(path: Path, reader: Callable[[str], Content]) -> Content:
     """A command may read several files, so a fault names the one it is in."""
     try:
         return reader(decode(path.read_bytes(), _LARGEST_FILE))
     except InvalidInputError as error:
         raise error.within(path.name) from None
+
+
+def print_streams(monitor: "Monitor") -> None:
+    for stream in monitor.ranked_streams:
+        role = ", the target" if stream.key == monitor.target else ""
+        print(f"Stream {stream.key}: period {stream.period}, kind {stream.kind}{role}")
 
 
 def stop_requested() -> threading.Event:

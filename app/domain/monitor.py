@@ -12,6 +12,9 @@ from app.domain.errors import quoted
 Period = Literal["day", "week"]
 Kind = Literal["count", "share", "index"]
 
+# Far above any real count, and far below where the filter's 32-bit arithmetic overflows.
+LARGEST_VALUE = 1e12
+
 
 def checked_text(text: str) -> str:
     if not text.replace("\N{NO-BREAK SPACE}", " ").isprintable():
@@ -51,6 +54,10 @@ class Stream(Configuration):
     @property
     def days(self) -> int:
         return WEEK if self.period == "week" else 1
+
+    @property
+    def ceiling(self) -> float:
+        return 1.0 if self.kind == "share" else LARGEST_VALUE
 
 
 class Region(Configuration):

@@ -9,10 +9,8 @@ from typing import NamedTuple
 
 from app.domain.calendar import WEEKDAY_NAMES
 from app.domain.errors import Problem, quoted
-from app.domain.monitor import Monitor, Stream
+from app.domain.monitor import LARGEST_VALUE, Monitor, Stream
 
-# Far above any real count, and far below where the filter's 32-bit arithmetic overflows.
-LARGEST_VALUE = 1e12
 # A feed east of Greenwich is already living in tomorrow.
 _TIME_ZONE_ALLOWANCE = timedelta(hours=14)
 

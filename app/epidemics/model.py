@@ -4,10 +4,13 @@ from typing import Protocol
 
 from app.domain.arrays import Floats32
 from app.filtering.particle_filter import Cloud, StateSpaceModel
+from app.filtering.randomness import RandomStream
 
 
 class EpidemicModel(StateSpaceModel, Protocol):
     """An array result holds one value per particle."""
+
+    last_data_day: int
 
     def level(self, cloud: Cloud, day: int) -> Floats32:
         """The target's expected value for the period ending on `day`, without calendar effects."""
@@ -18,8 +21,8 @@ class EpidemicModel(StateSpaceModel, Protocol):
     def reproduction_number(self, cloud: Cloud) -> Floats32:
         """The effective one."""
 
-    def anomaly(self, cloud: Cloud) -> Floats32:
-        """Log transmission, less what the model expected of it."""
+    def infections(self, cloud: Cloud, day: int) -> Floats32:
+        """New infections that day, reported or not."""
 
-    def borrow(self, cloud: Cloud, shared_anomaly: float) -> None:
-        """Move the cloud, in place, towards the anomaly that the monitor's regions share."""
+    def foresee(self, cloud: Cloud, days: range, random: RandomStream, known_through: int) -> None:
+        """Like `move`, but with only what had been learned by the day `known_through`."""

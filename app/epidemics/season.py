@@ -41,7 +41,8 @@ def learn_season(series: Series, through: int, latitude: float | None) -> Season
         for start in range(0, len(weeks), 52)
         if len(known(weeks[start : start + 52])) >= 44
     ]
-    mean = (sum(arrows) + _PRIOR_YEARS * _prior_arrow(latitude)) / (len(arrows) + _PRIOR_YEARS)
+    prior_years = _PRIOR_YEARS / max(1, len(arrows) / 3)
+    mean = (sum(arrows) + prior_years * _prior_arrow(latitude)) / (len(arrows) + prior_years)
     if abs(mean) < 1e-9:
         return Season(_NORTHERN_PEAK, 0.0)
     return Season(cmath.phase(mean) / math.tau * YEAR % YEAR, abs(mean))

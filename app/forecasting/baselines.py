@@ -54,3 +54,6 @@ def _spread(samples: Floats) -> Floats:
     if len(samples) < _LEAST_SAMPLES:
         return np.full(len(FORECAST_LEVELS), np.nan)
     return quantiles_of(samples, FORECAST_LEVELS)
+
+
+BASELINES = {"persistence": persistence, "past_seasons": past_seasons}

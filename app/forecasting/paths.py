@@ -1,15 +1,19 @@
 """Sample paths of a region's future."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from app.domain.arrays import Floats, Floats32
+from app.domain.calendar import WEEK
 from app.epidemics.model import EpidemicModel
 from app.epidemics.reporting.reports import Reports
 from app.filtering.particle_filter import Cloud, run_filter
 from app.filtering.randomness import Purpose, RandomStream
+
+_GLANCE_PATHS = 250
+_ONE_SD = np.array([0.16, 0.5, 0.84])
 
 
 @dataclass(frozen=True)
@@ -21,38 +25,31 @@ class Paths:
     cloud: Cloud
 
 
-def project(
-    model: EpidemicModel,
-    cloud: Cloud,
-    days: range,
-    random: RandomStream,
-    *,
-    last_data_day: int,
-    shared_anomaly: float | None,
-) -> Paths:
+def project(model: EpidemicModel, cloud: Cloud, days: range, random: RandomStream) -> Paths:
     """Run on from `cloud`, the posterior one period before `days` start.
 
-    Further streams may run ahead of the target, up to `last_data_day`. Paths are resampled with
-    their particles, so those days are nowcast from all the data.
+    Further streams may run ahead of the target. Paths are resampled with their particles, so
+    those days are nowcast from all the data.
     """
     start = days.start - days.step
-    present = min(max(start, last_data_day), days[-1])
+    stops = sorted({*range(start + 1, min(model.last_data_day, days[-1]) + 1), *days})
     levels: list[Floats32] = []
+    for step in run_filter(model, cloud, start, stops, random):
+        if step.ancestors is not None:
+            levels = [level[step.ancestors] for level in levels]
+        if step.day in days:
+            levels.append(model.level(step.cloud, step.day).copy())
+    return Paths(days, np.array(levels), step.cloud)
 
-    def run_to(stops: Iterable[int], cloud: Cloud, since: int) -> Cloud:
-        for step in run_filter(model, cloud, since, stops, random):
-            cloud = step.cloud
-            if step.ancestors is not None:
-                levels[:] = [level[step.ancestors] for level in levels]
-            if step.day in days:
-                levels.append(model.level(cloud, step.day).copy())
-        return cloud
 
-    cloud = run_to(range(start + 1, present + 1), cloud, start).copy()
-    if shared_anomaly is not None:
-        model.borrow(cloud, shared_anomaly)
-    cloud = run_to(days[len(levels) :], cloud, present)
-    return Paths(days, np.array(levels), cloud)
+def glance_ahead(model: EpidemicModel, cloud: Cloud, day: int, random: RandomStream) -> Floats32:
+    """A quick forecast from `day`: for each of four weeks, the level's median and ±1 sd."""
+    cloud = cloud[:, :: max(1, cloud.shape[1] // _GLANCE_PATHS)].copy()
+    levels = []
+    for end in range(day + WEEK, day + 4 * WEEK + 1, WEEK):
+        model.foresee(cloud, range(end - WEEK + 1, end + 1), random, known_through=day)
+        levels.append(model.level(cloud, end).copy())
+    return np.sort(levels)[:, (_ONE_SD * cloud.shape[1]).astype(np.int64)]
 
 
 def sample_reports(
@@ -65,4 +62,4 @@ def sample_reports(
     scatter = generator.standard_gamma(1 / dispersions, levels.shape) * dispersions
     cases = np.minimum(levels * factors * scatter / habits.one_case, 1e17)
     sampled: Floats = generator.poisson(cases) * habits.one_case
-    return np.minimum(sampled, 1.0) if reports.series.streams[0].kind == "share" else sampled
+    return np.minimum(sampled, reports.series.streams[0].ceiling)

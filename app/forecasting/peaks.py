@@ -49,6 +49,14 @@ def find_peak(season: range, days: range, past: Floats, future: Floats, threshol
     )
 
 
+def observed_peak(days: range, values: Floats) -> tuple[int, float] | None:
+    """The day and size of the peak among reports alone, by the same definition."""
+    heights = centred_mean(values, WEEK) if days.step == 1 and len(values) else values
+    if np.isnan(heights).all():
+        return None
+    return days[int(np.nanargmax(heights))], float(np.nanmax(heights))
+
+
 def _weekly_averages(past: Floats, future: Floats) -> tuple[Floats, Floats]:
     """Centred seven-day means. The last three past days move to the future: they depend on it."""
     settled = max(0, len(past) - WEEK // 2)

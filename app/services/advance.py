@@ -1,13 +1,13 @@
 """The worker's main job: bring a monitor's results up to date with its observations.
 
 The job works on the data as it stood when it began; what arrives meanwhile has its own job. It
-can be cut off, repeated or run twice at once: every write is guarded by the region's version.
+can be cut off, repeated or run twice at once: every write is guarded by that data's version.
 """
 
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sqlalchemy import Connection, Row
@@ -16,6 +16,7 @@ from sqlalchemy.exc import OperationalError
 from app.domain.monitor import Region
 from app.domain.series import Revisions
 from app.filtering.particle_filter import Cloud
+from app.filtering.rollback import Update
 from app.services import alarming, documents
 from app.services.analysis.fusion import Bulletin, Fusion
 from app.services.analysis.region import ENGINE_VERSION, RegionAnalysis
@@ -26,12 +27,14 @@ from app.store import monitors, observations, results, runs
 
 logger = logging.getLogger(__name__)
 
+# Beyond this many, regions are read from the database twice, so that memory has a bound.
+_MOST_REGIONS_KEPT = 200
+
 
 @dataclass(frozen=True)
 class _Filtered:
     analysis: RegionAnalysis
-    track: Track
-    cloud: Cloud
+    update: Update
 
 
 def advance_monitor(
@@ -59,6 +62,15 @@ def advance_monitor(
     job.settle()
 
 
+def queue_outdated(installation: Installation) -> None:
+    """After an upgrade that changes results, have them computed again."""
+    with installation.database.writing() as connection:
+        for key in sorted(runs.outdated_monitors(connection, ENGINE_VERSION)):
+            monitor = monitors.get(connection, key, lock=True)
+            monitors.mark_changed(connection, monitor.id, monitor.region_ids.values())
+            installation.jobs.advance(connection, key)
+
+
 class _Job:
     def __init__(self, installation: Installation, key: str) -> None:
         self._installation, self._database = installation, installation.database
@@ -66,8 +78,10 @@ class _Job:
             self.monitor = monitors.get(connection, key)
             self._rows = {row.key: row for row in monitors.region_rows(connection, self.monitor.id)}
             self._batch = observations.latest_batch(connection, self.monitor.id)
+        self._version = max(row.data_version for row in self._rows.values())
         self.pending = {key for key, row in self._rows.items() if monitors.is_pending(row)}
         self.failed: set[str] = set()
+        self._kept: dict[str, _Filtered] = {}
 
     @contextmanager
     def isolating(self, region: Region) -> Iterator[None]:
@@ -84,24 +98,22 @@ class _Job:
                 monitors.update_region(connection, region_id, error=type(error).__name__)
 
     def bulletin(self, region: Region) -> Bulletin | None:
-        if region.key not in self.pending:
-            with self._database.reading() as connection:
-                stored = runs.load(connection, self._rows[region.key].id, ENGINE_VERSION)
-            if stored:
-                return Bulletin.of(Track.of(stored.run), stored.target_through)
         if (filtered := self._filter(region)) is None:
             return None
-        return Bulletin.of(filtered.track, filtered.analysis.series.target_through)
+        if len(self._kept) < _MOST_REGIONS_KEPT:
+            self._kept[region.key] = filtered
+        return filtered.analysis.bulletin(filtered.update)
 
     def conclude(self, region: Region, fusion: Fusion) -> None:
-        row, filtered = self._rows[region.key], self._filter(region)
+        row = self._rows[region.key]
+        filtered = self._kept.pop(region.key, None) or self._filter(region)
         if filtered is None:
             self._empty(row, region)
             return
-        analysis = filtered.analysis
-        outlook = analysis.outlook(filtered.cloud, fusion)
-        verdict = Verdict(analysis, filtered.track, fusion)
-        summary = documents.summary_of(analysis, filtered.track, outlook, verdict)
+        analysis, track = filtered.analysis, Track.of(filtered.update.run)
+        outlook = analysis.outlook(filtered.update, fusion)
+        verdict = Verdict(analysis, track, fusion)
+        summary = documents.summary_of(analysis, track, outlook, verdict)
         parts: dict[results.Part, results.Document] = {
             "summary": summary.model_dump(mode="json"),
             "forecast": documents.forecast_of(outlook).model_dump(mode="json"),
@@ -141,17 +153,12 @@ class _Job:
             with self._database.reading() as connection:
                 return runs.load_cloud(connection, row.id, digest)
 
-        update = analysis.update(stored.run if stored else None, load_cloud)
-        through = analysis.series.target_through
-        is_same = stored and (stored.run.checkpoints, stored.target_through) == (
-            update.run.checkpoints,
-            through,
-        )
-        if update.days_filtered or not is_same:
+        update = analysis.update(stored, load_cloud)
+        if update.days_filtered or not stored or stored.checkpoints != update.run.checkpoints:
             with self._database.writing() as connection:
                 if self._claim(connection, row):
-                    runs.save(connection, row.id, update, through, ENGINE_VERSION)
-        return _Filtered(analysis, Track.of(update.run), update.needed_cloud)
+                    runs.save(connection, row.id, update, ENGINE_VERSION)
+        return _Filtered(analysis, replace(update, new_clouds={}))
 
     def _empty(self, row: Row[Any], region: Region) -> None:
         """For a region that has no data, or has left the configuration."""
@@ -166,7 +173,7 @@ class _Job:
     def _claim(self, connection: Connection, row: Row[Any]) -> Row[Any] | None:
         """Lock the region, unless a job with newer data has written to it already."""
         current = monitors.lock_region(connection, row.id)
-        if current.filtered_version > row.data_version:
+        if current.filtered_version > self._version:
             return None
-        monitors.update_region(connection, row.id, filtered_version=row.data_version)
+        monitors.update_region(connection, row.id, filtered_version=self._version)
         return current

@@ -46,7 +46,7 @@ def configure(
         for stream in monitor.streams:
             if stream.key in before.stream_ids and stream not in before.configuration.streams:
                 _fit_to_stored_data(connection, stream, before.stream_ids[stream.key])
-        monitors.mark_changed(connection, saved.region_ids.values())
+        monitors.mark_changed(connection, saved.id, saved.region_ids.values())
         installation.jobs.advance(connection, key)
     return saved
 

@@ -4,13 +4,12 @@ import math
 from datetime import date
 from typing import Literal
 
-import numpy as np
 from pydantic import BaseModel, Field
 
 from app.domain.arrays import Floats, known
 from app.domain.calendar import WEEK, date_of
 from app.forecasting.peaks import Peak
-from app.forecasting.quantiles import BAND_LEVELS, FORECAST_LEVELS, level_name
+from app.forecasting.quantiles import BAND_LEVELS, FORECAST_LEVELS, column_of, level_name
 from app.services.analysis.region import Outlook, RegionAnalysis
 from app.services.analysis.track import Track
 from app.services.analysis.verdict import Explanation, Verdict, tidy
@@ -32,6 +31,9 @@ class Estimate(BaseModel):
     threshold: float
     growth_rate: Quantiles = Field(description="Of the level, per day.")
     reproduction_number: Quantiles
+    infections: Quantiles = Field(
+        description="New that day. Reports cannot identify the scale, which comes from the prior."
+    )
     probability_rising: float
     effective_sample_size: float | None = Field(description="Null on a day without data.")
     log_likelihood: float | None
@@ -97,6 +99,7 @@ def estimate_on(track: Track, day: int) -> Estimate:
         threshold=tidy(row["threshold"]),
         growth_rate=_named(BAND_LEVELS, row["growth"]),
         reproduction_number=_named(BAND_LEVELS, row["reproduction"]),
+        infections=_named(BAND_LEVELS, row["infections"]),
         probability_rising=tidy(row["probability_rising"]),
         effective_sample_size=tidy(row["effective_size"]) if has_data else None,
         log_likelihood=tidy(row["log_likelihood"]) if has_data else None,
@@ -152,7 +155,7 @@ def summary_of(
         warm_up_days_left=verdict.reports_needed * analysis.period,
         is_sparse=2 * len(known(recent)) * analysis.period < len(recent),
         weekly_levels=[tidy(level) for level in medians[::-WEEK][:_SPARKLINE_WEEKS][::-1]],
-        peak_date=date_of(outlook.peak.day[np.searchsorted(FORECAST_LEVELS, 0.5)]),
+        peak_date=date_of(outlook.peak.day[column_of(0.5)]),
         probability_peak_passed=tidy(outlook.peak.probability_passed),
     )
 

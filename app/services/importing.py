@@ -18,13 +18,14 @@ from app.store import monitors
 
 @dataclass(frozen=True)
 class Choices:
-    """What the user says about a file. `settings` are further fields of a monitor."""
+    """What the user says about a file. `settings` and `alarm` are further fields of a monitor."""
 
     regions: Sequence[Region] = ()
     target: str | None = None
     periods: Mapping[str, str] = field(default_factory=dict)
     kinds: Mapping[str, str] = field(default_factory=dict)
     settings: Mapping[str, Any] = field(default_factory=dict)
+    alarm: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def monitor_for(
         raise InvalidInputError.because("there are no observations")
     if not existing and not choices.regions:
         raise FeverlineError(f"the monitor {quoted(name)} is new, so it needs --regions FILE")
-    base = existing.model_dump() if existing else {"name": name}
+    base: dict[str, Any] = existing.model_dump() if existing else {"name": name}
     regions = {
         each.key: each for each in (*(existing.regions if existing else ()), *choices.regions)
     }
@@ -78,6 +79,7 @@ def monitor_for(
             {
                 **base,
                 **choices.settings,
+                "alarm": {**base.get("alarm", {}), **choices.alarm},
                 "target": target or next(iter(streams)),
                 "regions": list(regions.values()),
                 "streams": [_overridden(stream, choices) for stream in streams.values()],

@@ -60,7 +60,8 @@ def ingest_within(
         observations.append(
             connection, monitor, news, source=source, now=now, on_progress=on_progress
         )
-        monitors.mark_changed(connection, {monitor.region_ids[each.region] for each in news})
+        changed = {monitor.region_ids[each.region] for each in news}
+        monitors.mark_changed(connection, monitor.id, changed)
         installation.jobs.advance(connection, monitor.key)
     return Receipt(len(batch), len(news), len(batch) - len(news))
 

@@ -71,8 +71,8 @@ def monitor_status(connection: Connection, monitor: StoredMonitor, today: date) 
 
 
 def load_track(connection: Connection, monitor: StoredMonitor, region: str) -> Track | None:
-    stored = runs.load(connection, monitor.region_id(region), ENGINE_VERSION)
-    return Track.of(stored.run) if stored else None
+    run = runs.load(connection, monitor.region_id(region), ENGINE_VERSION)
+    return Track.of(run) if run else None
 
 
 def load_forecast(connection: Connection, monitor: StoredMonitor, region: str) -> Forecast:

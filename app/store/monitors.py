@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import Connection, Row, Table, bindparam, insert, select, update
+from sqlalchemy import Connection, Row, Table, bindparam, func, insert, select, update
 
 from app.domain.errors import NotFoundError, quoted
 from app.domain.monitor import Monitor, Region, checked_key
@@ -86,10 +86,12 @@ def set_week_ending(connection: Connection, stream_id: int, weekday: int | None)
     connection.execute(update(streams).where(streams.c.id == stream_id).values(week_ends=weekday))
 
 
-def mark_changed(connection: Connection, region_ids: Collection[int]) -> None:
-    bump = update(regions).where(regions.c.id == bindparam("changed"))
+def mark_changed(connection: Connection, monitor_id: int, region_ids: Collection[int]) -> None:
+    """Give the regions the monitor's next version. The transaction must hold its lock."""
+    newest = select(func.max(regions.c.data_version)).where(regions.c.monitor_id == monitor_id)
+    version = connection.execute(newest).scalar_one() + 1
     connection.execute(
-        bump.values(data_version=regions.c.data_version + 1),
+        update(regions).where(regions.c.id == bindparam("changed")).values(data_version=version),
         [{"changed": region_id} for region_id in sorted(region_ids)],
     )
 

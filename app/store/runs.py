@@ -1,29 +1,21 @@
 """Each region's filter run and its checkpoints: a cache, rebuilt when unreadable."""
 
-from dataclasses import dataclass
-
-from sqlalchemy import Connection, delete, insert, select, update
+from sqlalchemy import Connection, delete, insert, select
 
 from app.filtering.particle_filter import Cloud
 from app.filtering.rollback import Run, Update
 from app.store.packing import pack, unpack
-from app.store.tables import checkpoints, regions, runs
+from app.store.tables import checkpoints, monitors, regions, runs
 
 
-@dataclass(frozen=True)
-class StoredRun:
-    run: Run
-    target_through: int
-
-
-def load(connection: Connection, region_id: int, engine_version: int) -> StoredRun | None:
+def load(connection: Connection, region_id: int, engine_version: int) -> Run | None:
     query = select(runs).where(
         runs.c.region_id == region_id, runs.c.engine_version == engine_version
     )
     row = connection.execute(query).first()
     if row is None or (summaries := unpack(row.summaries)) is None:
         return None
-    return StoredRun(Run(row.first_day, summaries, dict(row.checkpoints)), row.target_through)
+    return Run(row.first_day, summaries, dict(row.checkpoints))
 
 
 def load_cloud(connection: Connection, region_id: int, digest: str) -> Cloud | None:
@@ -35,9 +27,7 @@ def load_cloud(connection: Connection, region_id: int, digest: str) -> Cloud | N
     return unpack(blob) if blob else None
 
 
-def save(
-    connection: Connection, region_id: int, change: Update, target_through: int, engine_version: int
-) -> None:
+def save(connection: Connection, region_id: int, change: Update, engine_version: int) -> None:
     run = change.run
     kept = [digest for day, digest in run.checkpoints.items() if day not in change.new_clouds]
     remove(connection, region_id, keep=kept)
@@ -46,7 +36,6 @@ def save(
             region_id=region_id,
             engine_version=engine_version,
             first_day=run.first_day,
-            target_through=target_through,
             checkpoints=list(run.checkpoints.items()),
             summaries=pack(run.summaries),
         )
@@ -65,11 +54,7 @@ def remove(connection: Connection, region_id: int, keep: list[str]) -> None:
     )
 
 
-def mark_outdated(connection: Connection, engine_version: int) -> None:
-    """Make every region pending whose run another version of the engine computed."""
-    outdated = select(runs.c.region_id).where(runs.c.engine_version != engine_version)
-    connection.execute(
-        update(regions)
-        .where(regions.c.id.in_(outdated))
-        .values(data_version=regions.c.data_version + 1)
-    )
+def outdated_monitors(connection: Connection, engine_version: int) -> list[str]:
+    """Those with a run that another version of the engine computed."""
+    query = select(monitors.c.key).select_from(runs.join(regions).join(monitors))
+    return list(connection.scalars(query.where(runs.c.engine_version != engine_version).distinct()))

@@ -61,7 +61,9 @@ monitors = Table(
 )
 
 # A region or stream that leaves the configuration keeps its row, and so its observations.
-# Results lag the data while `settled_version` is below `data_version`.
+# Versions count a monitor's changes. `data_version` is the last that touched this region,
+# `filtered_version` that of the last job to write to it; results lag until `settled_version`
+# reaches `data_version`.
 regions = Table(
     "fl_regions",
     metadata,
@@ -117,7 +119,6 @@ runs = Table(
     Column("region_id", ForeignKey("fl_regions.id"), primary_key=True),
     Column("engine_version", Integer, nullable=False),
     Column("first_day", Integer, nullable=False),
-    Column("target_through", Integer, nullable=False),
     Column("checkpoints", JSON, nullable=False),
     Column("summaries", LargeBinary, nullable=False),
 )

@@ -8,7 +8,7 @@ from fastapi.security import HTTPBearer
 
 from app.services.installation import Installation
 from app.web import assets, health
-from app.web.api import monitors, observations, results, webhooks
+from app.web.api import exports, monitors, observations, results, webhooks
 from app.web.gate import Gate
 from app.web.pages import dashboard, sign_in
 from app.web.problems import MEDIA_TYPE, ProblemDocument, handle_errors
@@ -16,13 +16,13 @@ from app.web.problems import MEDIA_TYPE, ProblemDocument, handle_errors
 
 class _Application(FastAPI):
     def openapi(self) -> dict[str, Any]:
-        """FastAPI lists every documented answer as plain JSON, which errors are not."""
+        """FastAPI lists an error under its route's media type, but it is always a problem."""
         schema = super().openapi()
         for path in schema["paths"].values():
             for operation in path.values():
                 content = operation["responses"].get("default", {}).get("content", {})
-                if "application/json" in content:
-                    content[MEDIA_TYPE] = content.pop("application/json")
+                for media_type in content.keys() - {MEDIA_TYPE}:
+                    content[MEDIA_TYPE] = content.pop(media_type)
         return schema
 
 
@@ -40,7 +40,7 @@ def create_application(installation: Installation) -> FastAPI:
         dependencies=[Depends(HTTPBearer(auto_error=False))],
         responses={"default": {"model": ProblemDocument, "description": "A problem"}},
     )
-    for module in (monitors, observations, results, webhooks):
+    for module in (monitors, observations, results, exports, webhooks):
         api.include_router(module.router)
     for router in (api, health.router, sign_in.router, dashboard.router):
         application.include_router(router)

@@ -59,5 +59,8 @@ def render(
     request: Request, template: str, context: dict[str, Any], status: int = 200
 ) -> HTMLResponse:
     is_signed_in = hasattr(request.state, "caller")
-    page = _environment.get_template(template).render(is_signed_in=is_signed_in, **context)
-    return HTMLResponse(page, status)
+    return HTMLResponse(render_text(template, context | {"is_signed_in": is_signed_in}), status)
+
+
+def render_text(template: str, context: dict[str, Any]) -> str:
+    return _environment.get_template(template).render(context)

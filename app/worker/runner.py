@@ -8,11 +8,10 @@ from uuid import uuid4
 
 from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer
 
-from app.services.advance import advance_monitor
-from app.services.analysis.region import ENGINE_VERSION
+from app.services.advance import advance_monitor, queue_outdated
 from app.services.delivery import deliver_due
 from app.services.installation import Installation
-from app.store import runs, workers
+from app.store import workers
 from app.worker.housekeeping import Housekeeper
 from app.worker.queue import ADVANCE, APPLICATION, DELIVER, JOBS_VERSION
 
@@ -28,7 +27,7 @@ def running_worker(installation: Installation) -> Iterator[None]:
     stopping = threading.Event()
     with installation.database.writing() as connection:
         workers.beat(connection, worker_id, installation.clock())
-        runs.mark_outdated(connection, ENGINE_VERSION)
+    queue_outdated(installation)
     housekeeper = threading.Thread(
         target=Housekeeper(installation, worker_id).run, args=(stopping,), daemon=True
     )

@@ -178,7 +178,6 @@ def upgrade() -> None:
         sa.Column("region_id", SERIAL, nullable=False),
         sa.Column("engine_version", sa.Integer(), nullable=False),
         sa.Column("first_day", sa.Integer(), nullable=False),
-        sa.Column("target_through", sa.Integer(), nullable=False),
         sa.Column("checkpoints", sa.JSON(), nullable=False),
         sa.Column("summaries", sa.LargeBinary(), nullable=False),
         sa.ForeignKeyConstraint(["region_id"], ["fl_regions.id"], name="fk_fl_runs_region_id"),

@@ -26,7 +26,7 @@ class Backfill:
     variance: Floats
 
 
-def learn_backfill(revisions: Revisions, stream: int, unit: float) -> Backfill:
+def learn_backfill(revisions: Revisions, stream: int, one_case: float) -> Backfill:
     period = revisions.streams[stream].days
     triangle = _reporting_triangle(revisions, stream, period)
     before, after = triangle[:, :-1], triangle[:, 1:]
@@ -34,13 +34,14 @@ def learn_backfill(revisions: Revisions, stream: int, unit: float) -> Backfill:
     before, after = np.where(usable, before, 0), np.where(usable, after, 0)
     # A change over the mean of its two ends is near its logarithm, but bounded and finite at 0.
     middle = (before + after) / 2
-    growth = (after - before) / np.maximum(middle, unit / 2)
+    growth = (after - before) / np.maximum(middle, one_case / 2)
     recency = 0.5 ** (np.arange(len(triangle)) * period / _HALF_LIFE_DAYS[period])
-    weights = recency[:, None] * middle / (middle + _TELLING_CASES * unit)
+    weights = recency[:, None] * middle / (middle + _TELLING_CASES * one_case)
     evidence = weights.sum(axis=0) + _PRIOR_REPORTS
     mean = (weights * growth).sum(axis=0) / evidence
     variance = (weights * np.square(growth - mean)).sum(axis=0) / evidence
-    return Backfill(np.exp(-np.cumsum(mean[::-1])[::-1]), np.cumsum(variance[::-1])[::-1])
+    shares = np.clip((2 - mean) / (2 + mean), 0.05, 20)
+    return Backfill(np.cumprod(shares[::-1])[::-1], np.cumsum(variance[::-1])[::-1])
 
 
 def _reporting_triangle(revisions: Revisions, stream: int, period: int) -> Floats:

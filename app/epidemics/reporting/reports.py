@@ -96,10 +96,9 @@ class Reports:
 
     def _allow_for_backfill(self, revisions: Revisions, stream: int) -> None:
         values = self.series.values[stream]
-        positive = values[values > 0]
-        if not len(positive):
+        if not (values > 0).any():
             return
-        backfill = learn_backfill(revisions, stream, unit=float(positive.min()))
+        backfill = learn_backfill(revisions, stream, self.habits(self._last_day)[stream].one_case)
         newest = np.flatnonzero(~np.isnan(values))[-1]
         slots = newest - self.series.streams[stream].days * np.arange(len(backfill.completeness))
         inside = slots >= 0

@@ -1,43 +1,78 @@
 """What is usual for a region's target: its floor, the size of its waves and their season."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from app.domain.arrays import known, quantile_of, weekly_means
+from app.domain.arrays import Floats, known, quantile_of, weekly_means
 from app.domain.calendar import WEEK
+from app.domain.series import Series
 from app.epidemics.reporting.reports import Reports
 from app.epidemics.season import Season, learn_season
 
 _FLOOR_MEMORY_WEEKS = 104
 _BURDEN_MEMORY_WEEKS = 5 * 52
 # With no history, the epidemic part is taken to average this many times the level seen so far.
-_PRIOR_BURDEN = 2.0
+_PRIOR_BURDEN = 1.5
+_LEAST_BURDEN = 0.3
+_HIGHEST_PEAK_IN_BURDENS = 12
+_RECORD_FADES_DAYS = 180
 _FEWEST_CASES = 0.03
+_TYPICAL_SWING = 2.0
+_LEAST_SWING = 0.15
+_SWING_PRIOR_WEEKS = 40
 
 
 @dataclass(frozen=True)
 class Climate:
-    """`floor` and `burden`, the long-run mean above it, are in the target's units."""
+    """`floor` and `burden`, the long-run mean above it, are in the target's units.
+
+    `swing` says how far waves rise above calm weeks, on the log scale; 1 is typical. `unseen`
+    is the share of a year for which there is no history yet.
+    """
 
     floor: float
     burden: float
     season: Season
-    years: float
+    swing: float
+    unseen: float
 
 
 def learn_climate(reports: Reports, through: int, latitude: float | None) -> Climate:
     series = reports.series
-    least = _FEWEST_CASES * reports.habits(through + 1)[0].one_case
+    one_case = reports.habits(through + 1)[0].one_case
     weeks = known(weekly_means(series.window(through, _BURDEN_MEMORY_WEEKS * WEEK).target))
     if not len(weeks):
         weeks = known(series.window(through, through).target)[-1:]
     recent = weeks[-_FLOOR_MEMORY_WEEKS:]
     # Where counts are small, single weeks reach zero by chance.
     months = np.convolve(recent, np.ones(4) / 4, "valid") if len(recent) >= 4 else recent
-    floor = max(quantile_of(months, 0.1), least)
+    floor = max(quantile_of(months, 0.1), _FEWEST_CASES * one_case)
     unseen = max(0, 52 - len(weeks))
     guess = _PRIOR_BURDEN * max(quantile_of(weeks, 0.5), floor)
     burden = (np.maximum(weeks - floor, 0).sum() + unseen * guess) / (len(weeks) + unseen)
+    calm, high = max(quantile_of(weeks, 0.25), floor), quantile_of(weeks, 0.95)
+    trust = len(weeks) ** 2 / (len(weeks) ** 2 + _SWING_PRIOR_WEEKS**2)
+    swing = trust * math.log((high + one_case) / (calm + one_case)) / _TYPICAL_SWING + 1 - trust
     season = learn_season(series, through, latitude)
-    return Climate(floor, max(burden, floor / 2), season, len(weeks) / 52)
+    return Climate(
+        floor, max(burden, _LEAST_BURDEN * floor), season, max(swing, _LEAST_SWING), unseen / 52
+    )
+
+
+def least_burdens(series: Series) -> Floats:
+    """For each day, the least usual burden that fits the reports before it.
+
+    A wave far above any before shows at once that the scale was wrong. Until the climate is next
+    learned, the model would otherwise take nearly everyone to be immune, and forecast a collapse.
+    """
+    slots = np.flatnonzero(~np.isnan(series.target))
+    reports = series.target[slots]
+    # The lower of two reports running, so that one outlier does not count.
+    heights = np.log(np.minimum(reports[1:], reports[:-1]) + 1e-30)
+    fading = slots[1:] / _RECORD_FADES_DAYS
+    records = np.exp(np.maximum.accumulate(heights + fading) - fading)
+    earlier = np.searchsorted(slots[1:], np.arange(len(series.target) + 1))
+    burdens: Floats = np.concatenate([[0.0], records])[earlier] / _HIGHEST_PEAK_IN_BURDENS
+    return burdens

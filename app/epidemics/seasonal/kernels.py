@@ -3,12 +3,24 @@
 import math
 
 from app.domain.arrays import Floats, Floats32
+from app.epidemics.seasonal.conditions import (
+    DRIFT_SD,
+    FORCING,
+    IMPORTS,
+    INHERITED,
+    LOG_BACKGROUND,
+    SCALE_SPREAD,
+    USUAL_BURDEN,
+)
 from app.filtering.kernels import clamp, exp, f32, kernel, log, log1p
 
 # Rows of a cloud. The levels of the last days follow, then two rows for each further stream.
 EXCESS, BACKGROUND, ANOMALY, BURDEN, SCALE, VOLATILITY, LOG_REPRODUCTION, FIXED_FIELDS = range(8)
 
+VOLATILITY_SPREAD = 0.33
+SATURATION_ONSET = 3.5
 _SCALE_MEMORY_DAYS = 365.0
+_VOLATILITY_MEMORY_DAYS = 90.0
 _BACKGROUND_PULL = f32(1 / 120)
 _TINY = f32(1e-20)
 _LOWEST_LOG_REPRODUCTION = f32(-3)
@@ -27,12 +39,9 @@ def advance(
     immune_limit: float,
     mixing_exponent: float,
     drift_memory: float,
-    drift_sd: float,
+    saturation: float,
     reporting_sd: float,
     background_sd: float,
-    scale_spread: float,
-    volatility_spread: float,
-    volatility_days: float,
     ceiling: float,
 ) -> None:
     """One day for each row of `conditions`. Each loop touches few rows, so it is vectorised."""
@@ -42,25 +51,28 @@ def advance(
     particles = range(cloud.shape[1])
     for slot in range(len(conditions)):
         day = first_day + slot
-        forcing, usual_burden = f32(conditions[slot, 0]), f32(conditions[slot, 1])
-        inherited, log_floor = f32(conditions[slot, 2]), f32(conditions[slot, 3])
-        imports = f32(conditions[slot, 4])
+        today = conditions[slot]
+        forcing, drift_sd, imports = f32(today[FORCING]), f32(today[DRIFT_SD]), f32(today[IMPORTS])
+        per_burden, inherited = f32(1 / today[USUAL_BURDEN]), f32(today[INHERITED])
+        log_floor, scale_spread = f32(today[LOG_BACKGROUND]), f32(today[SCALE_SPREAD])
 
         # The two slowest fields move on alternate days, which saves a quarter of the draws.
         slow = scale if day % 2 else volatility
-        memory = math.exp(-2 / (_SCALE_MEMORY_DAYS if day % 2 else volatility_days))
-        step = (scale_spread if day % 2 else volatility_spread) * math.sqrt(1 - memory * memory)
+        memory = math.exp(-2 / (_SCALE_MEMORY_DAYS if day % 2 else _VOLATILITY_MEMORY_DAYS))
+        step = (1.0 if day % 2 else VOLATILITY_SPREAD) * math.sqrt(1 - memory * memory)
         for i in particles:
             slow[i] = f32(memory) * slow[i] + f32(step) * noise[slot, 0, i]
 
         for i in particles:
-            shock = f32(drift_sd) * exp(volatility[i]) * noise[slot, 1, i]
+            shock = drift_sd * exp(volatility[i]) * noise[slot, 1, i]
             anomaly[i] = f32(drift_memory) * anomaly[i] + shock
 
         for i in particles:
-            exposure = burden[i] / usual_burden * exp(scale[i]) + inherited
+            gain = per_burden * exp(scale_spread * scale[i])
+            exposure = burden[i] * gain + inherited
             susceptible = f32(1) - f32(immune_limit) * exposure / (f32(1) + exposure)
             value = forcing + anomaly[i] + f32(mixing_exponent) * log(susceptible)
+            value -= f32(saturation) * log(f32(1) + excess[i] * gain * f32(1 / SATURATION_ONSET))
             log_reproduction[i] = clamp(value, _LOWEST_LOG_REPRODUCTION, _HIGHEST_LOG_REPRODUCTION)
 
         for i in particles:
@@ -75,7 +87,7 @@ def advance(
         level = cloud[FIXED_FIELDS + day % window]
         for i in particles:
             burden[i] += f32(1 / immunity_days) * (excess[i] - burden[i])
-            level[i] = excess[i] + exp(background[i])
+            level[i] = clamp(excess[i] + exp(background[i]), _TINY, f32(ceiling))
 
 
 def best_log_likelihood(count: float, size: float) -> float:

@@ -7,21 +7,22 @@ and can be learned again without disturbing the level.
 
 import math
 from functools import cache
-from typing import NamedTuple
+from itertools import groupby
 
 import numpy as np
 
-from app.domain.arrays import Floats32
-from app.domain.calendar import WEEK, YEAR
+from app.domain.arrays import Floats, Floats32
+from app.domain.calendar import WEEK
 from app.domain.monitor import Region
-from app.domain.observation import LARGEST_VALUE
 from app.epidemics.reporting.links import TRACKING
 from app.epidemics.reporting.reports import CLOSED_BELOW, Count, Reports
 from app.epidemics.seasonal import kernels
-from app.epidemics.seasonal.climate import Climate, learn_climate
+from app.epidemics.seasonal.climate import Climate, learn_climate, least_burdens
+from app.epidemics.seasonal.conditions import INHERITED, SCALE_SPREAD, USUAL_BURDEN, conditions_for
 from app.epidemics.seasonal.kernels import (
     ANOMALY,
     BACKGROUND,
+    BURDEN,
     EXCESS,
     FIXED_FIELDS,
     LOG_REPRODUCTION,
@@ -32,18 +33,11 @@ from app.epidemics.seasonal.parameters import SeasonalParameters
 from app.filtering.particle_filter import Cloud
 from app.filtering.randomness import Purpose, RandomStream
 
+_TABLE_DAYS = 128
+# The share of surprises that turn out to be a new level.
+JUMP_SHARE = 0.2
 # After a longer silence, a further stream's gain is no longer known.
 _LONGEST_GAP_DAYS = 8 * WEEK
-
-
-class Conditions(NamedTuple):
-    """What a day holds for every particle alike."""
-
-    forcing: float
-    usual_burden: float
-    inherited_exposure: float
-    log_background: float
-    imports: float
 
 
 class SeasonalModel:
@@ -53,11 +47,32 @@ class SeasonalModel:
         self._series = series = reports.series
         self._window = max(stream.days for stream in series.streams)
         self._recent = slice(FIXED_FIELDS, FIXED_FIELDS + self._window)
-        self._ceiling = 1.0 if series.streams[0].kind == "share" else LARGEST_VALUE
+        self._ceiling = series.streams[0].ceiling
+        self._population = region.population
         self._climate_through = cache(lambda day: learn_climate(reports, day, region.latitude))
+        self._table = cache(self._tabulate)
+        self._least_burdens = least_burdens(series).tolist()
+        self.last_data_day = series.last_day
 
     def climate(self, day: int) -> Climate:
         return self._climate_through(self._reports.learned_through(day))
+
+    def conditions(self, days: range, known_through: int) -> Floats:
+        through = self._reports.learned_through(known_through)
+        # Tables come in fixed blocks, so a day's row never depends on which days were asked for.
+        first, last = ((day - through) // _TABLE_DAYS for day in (days[0], days[-1]))
+        table = self._table(through, first)
+        if last > first:
+            table = np.vstack([self._table(through, block) for block in range(first, last + 1)])
+        start = days.start - through - first * _TABLE_DAYS
+        rows = table[start : start + len(days)]
+        least = self._least_burdens[
+            min(known_through, self.last_data_day + 1) - self._series.first_day
+        ]
+        if least > rows[0, USUAL_BURDEN]:
+            rows = rows.copy()
+            rows[:, USUAL_BURDEN] = least
+        return rows
 
     def draw(self, size: int, random: RandomStream) -> Cloud:
         priors, first_day = self._priors, self._series.first_day
@@ -70,17 +85,22 @@ class SeasonalModel:
         cloud[EXCESS] = level * epidemic_share
         cloud[BACKGROUND] = np.log(level * (1 - epidemic_share))
         cloud[ANOMALY] = priors.drift_sd * math.sqrt(priors.drift_memory_days / 2) * noise[2]
-        cloud[SCALE] = priors.scale_spread * noise[3]
-        cloud[VOLATILITY] = priors.volatility_spread * noise[4]
+        cloud[SCALE] = noise[3]
+        cloud[VOLATILITY] = kernels.VOLATILITY_SPREAD * noise[4]
         cloud[self._recent] = level
         return cloud
 
     def move(self, cloud: Cloud, days: range, random: RandomStream) -> None:
+        for _, stretch in groupby(days, self._reports.learned_through):
+            start, *rest = stretch
+            self.foresee(cloud, range(start, start + len(rest) + 1), random, known_through=start)
+
+    def foresee(self, cloud: Cloud, days: range, random: RandomStream, known_through: int) -> None:
         priors = self._priors
         kernels.advance(
             cloud,
             random.normals(days, Purpose.MOVE, cloud.shape[1]),
-            np.array([self.conditions(day) for day in days]),
+            self.conditions(days, known_through),
             days.start,
             self._window,
             priors.infectious_days,
@@ -88,27 +108,10 @@ class SeasonalModel:
             2 * priors.immune_share,
             priors.mixing_exponent,
             math.exp(-1 / priors.drift_memory_days),
-            priors.drift_sd,
+            priors.saturation,
             priors.reporting_sd,
             priors.background_sd,
-            priors.scale_spread,
-            priors.volatility_spread,
-            priors.volatility_days,
             self._ceiling,
-        )
-
-    def conditions(self, day: int) -> Conditions:
-        priors, climate = self._priors, self.climate(day)
-        season = climate.season
-        balance = priors.baseline - priors.mixing_exponent * math.log1p(-priors.immune_share)
-        angle = math.tau * (day - season.peak + priors.lead) / YEAR
-        dip = priors.year_end_dip * ((day - priors.dip_start) % YEAR < priors.dip_days)
-        return Conditions(
-            balance + priors.seasonal_amplitude * season.strength * math.cos(angle) - dip,
-            climate.burden,
-            math.exp((self._series.first_day - day) / priors.immunity_days),
-            math.log(priors.background_share * climate.floor),
-            priors.imports * climate.floor,
         )
 
     def weigh(self, cloud: Cloud, day: int, random: RandomStream) -> Floats32 | None:
@@ -137,11 +140,19 @@ class SeasonalModel:
     def reproduction_number(self, cloud: Cloud) -> Floats32:
         return np.exp(cloud[LOG_REPRODUCTION, :])
 
-    def anomaly(self, cloud: Cloud) -> Floats32:
-        return cloud[ANOMALY, :]
+    def infections(self, cloud: Cloud, day: int) -> Floats32:
+        """What today's epidemic reports add to the immune share, times the population."""
+        priors, today = self._priors, self.conditions(range(day, day + 1), day)[0].tolist()
+        gain = np.exp(today[SCALE_SPREAD] * cloud[SCALE]) / today[USUAL_BURDEN]
+        headroom = 1 / (1 + today[INHERITED] + cloud[BURDEN] * gain)
+        people = self._population * 2 * priors.immune_share / priors.immunity_days
+        infections: Floats32 = people * headroom * headroom * gain * cloud[EXCESS]
+        return infections
 
-    def borrow(self, cloud: Cloud, shared_anomaly: float) -> None:
-        cloud[ANOMALY] += self._priors.sharing * (shared_anomaly - float(cloud[ANOMALY].mean()))
+    def _tabulate(self, through: int, block: int) -> Floats:
+        start = through + block * _TABLE_DAYS
+        days, climate = range(start, start + _TABLE_DAYS), self._climate_through(through)
+        return conditions_for(self._priors, climate, days, self._series.first_day)
 
     def _today(self, cloud: Cloud, day: int) -> Floats32:
         return cloud[FIXED_FIELDS + day % self._window, :]
@@ -176,9 +187,9 @@ class SeasonalModel:
                 self._today(cloud, day),
                 level,
                 surprised,
-                self._priors.jump_share,
+                JUMP_SHARE,
                 random.uniform(day, Purpose.WEIGH),
-                max(report.count, 0.1) / report.exposure,
+                min(max(report.count, 0.1) / report.exposure, self._ceiling),
             )
 
     def _weigh_further(

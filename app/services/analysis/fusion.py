@@ -12,27 +12,29 @@ from app.detection.neighbours import Gravity
 from app.domain.arrays import Floats, Integers
 from app.domain.calendar import WEEK
 from app.domain.monitor import Monitor
+from app.forecasting.recalibration import Correction, Recalibration
+from app.forecasting.record import Record
 from app.services.analysis.track import Track
 
 # A neighbour that has been silent for longer exerts no pressure.
 _PRESSURE_LASTS_DAYS = 3 * WEEK
+# Recalibration learns from the most populous regions, so that its cost has a bound.
+_PANEL_REGIONS = 100
 
 
 @dataclass(frozen=True)
 class Bulletin:
     """The little of a region's track that the others need."""
 
-    target_through: int
     days: Integers
     probability: Floats
-    anomaly: float
+    record: Record
 
     @classmethod
-    def of(cls, track: Track, target_through: int) -> "Bulletin":
+    def of(cls, track: Track, record: Record) -> "Bulletin":
         reported = np.flatnonzero(~np.isnan(track.rows["log_likelihood"]))
         probability = track.rows["probability"][reported].astype(np.float64)
-        anomaly = float(track.rows["anomaly"][-1])
-        return cls(target_through, track.first_day + reported, probability, anomaly)
+        return cls(track.first_day + reported, probability, record)
 
     def probability_on(self, days: Integers) -> Floats:
         latest = np.searchsorted(self.days, days, side="right") - 1
@@ -42,15 +44,15 @@ class Bulletin:
 
 class Fusion:
     def __init__(self, monitor: Monitor, bulletins: Mapping[str, Bulletin]) -> None:
-        self._bulletins = dict(sorted(bulletins.items()))
-        self._gravity = Gravity(sorted(monitor.regions, key=lambda region: region.key))
-        self.through = max((each.target_through for each in bulletins.values()), default=0)
-        anomalies = [
-            each.anomaly
-            for each in self._bulletins.values()
-            if each.target_through >= self.through - WEEK
-        ]
-        self.shared_anomaly = float(np.mean(anomalies)) if len(anomalies) > 1 else None
+        self._bulletins = bulletins
+        regions = sorted(monitor.regions, key=lambda region: (-region.population, region.key))
+        self._gravity = Gravity(regions)
+        records = [bulletins[each.key].record for each in regions if each.key in bulletins]
+        self.through = max((int(record.days[-1]) for record in records), default=0)
+        self._recalibration = Recalibration(records[:_PANEL_REGIONS], self.through)
+
+    def correction(self, region: str) -> Correction:
+        return self._recalibration.correction(self._bulletins[region].record)
 
     def pressure(self, region: str, days: Integers) -> Floats:
         """The neighbours' weighted probability of being in an epidemic."""

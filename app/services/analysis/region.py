@@ -18,17 +18,21 @@ from app.epidemics.season import learn_season
 from app.filtering.particle_filter import Cloud
 from app.filtering.randomness import RandomStream
 from app.filtering.rollback import Inputs, Run, Update, roll_back_and_update
-from app.forecasting.paths import Paths, project, sample_reports
+from app.forecasting.paths import Paths, glance_ahead, project, sample_reports
 from app.forecasting.peaks import Peak, find_peak
 from app.forecasting.quantiles import FORECAST_LEVELS
-from app.services.analysis.fusion import Fusion
-from app.services.analysis.track import WIDTH, summarise
+from app.forecasting.recalibration import Correction
+from app.forecasting.record import build_record
+from app.services.analysis.fusion import Bulletin, Fusion
+from app.services.analysis.track import WIDTH, Track, summarise
 
 # Raise this with any change to results or to what a run holds: every region is then refiltered.
 ENGINE_VERSION = 1
 HORIZON_DAYS = 4 * WEEK
 _WATCH_DAYS = 2 * WEEK
 _PEAK_PATHS = 500
+_FIRST_FORECAST_DAYS = 6 * WEEK
+_RECORD_DAYS = 10 * 52 * WEEK
 
 
 @dataclass(frozen=True)
@@ -64,41 +68,52 @@ class RegionAnalysis:
         is_stop = np.isfinite(series.values).sum(axis=0)
         is_stop[:: self.period] = True
         stops = (series.first_day + np.flatnonzero(is_stop)).tolist()
+        weekday = series.first_day % WEEK if self.period == WEEK else 0
         return roll_back_and_update(
             self.model,
             Inputs(self._settings(), series.first_day, self.reports.daily_inputs(), stops),
             size=self.monitor.particles,
             random=self._random,
-            summarise=partial(summarise, self.model, self.thresholds),
+            summarise=partial(summarise, self.model, self.thresholds, self._random, weekday),
             summary_width=WIDTH,
             previous=previous,
             load_cloud=load_cloud,
             needed_day=series.target_through,
         )
 
-    def outlook(self, cloud: Cloud, fusion: Fusion) -> Outlook:
-        """From the cloud of the target's last day, to four weeks past the monitor's.
+    def bulletin(self, update: Update) -> Bulletin:
+        track, through = Track.of(update.run), self.series.target_through
+        rows = track.rows[: through - track.first_day + 1]
+        slots = np.flatnonzero(~np.isnan(rows["ahead"][:-1, 0, 0]))
+        # Forecasts made while the filter was warming up say little about later ones.
+        slots = slots[(slots >= _FIRST_FORECAST_DAYS) & (slots >= len(rows) - _RECORD_DAYS)]
+        present = glance_ahead(self.model, update.needed_cloud, through, self._random)
+        ahead = np.concatenate([rows["ahead"][slots], [present]], dtype=np.float64)
+        slots = np.append(slots, len(rows) - 1)
+        levels = rows["level"][slots, 2].astype(np.float64)
+        return Bulletin.of(
+            track, build_record(self.reports, track.first_day + slots, levels, ahead)
+        )
+
+    def outlook(self, update: Update, fusion: Fusion) -> Outlook:
+        """From the target's last day, to four weeks past the monitor's.
 
         A region that trails the monitor by more than that is forecast from its own last day.
         """
         through, period = self.series.target_through, self.period
         is_abreast = fusion.through - through <= HORIZON_DAYS
         end = (fusion.through if is_abreast else through) + HORIZON_DAYS
-        paths = project(
-            self.model,
-            cloud,
-            range(through + period, end + 1, period),
-            self._random,
-            last_data_day=self.series.last_day,
-            shared_anomaly=fusion.shared_anomaly if is_abreast else None,
-        )
-        reported = sample_reports(self.reports, paths.days, paths.levels, self._random)
+        days = range(through + period, end + 1, period)
+        paths = project(self.model, update.needed_cloud, days, self._random)
+        correction = fusion.correction(self.region.key)
+        levels = correction.apply(paths, through)
+        reported = sample_reports(self.reports, days, levels, self._random)
         threshold = self.thresholds.on(self.series.last_day).value
-        soon = paths.levels[min(len(paths.days), _WATCH_DAYS // period) - 1]
+        soon = levels[min(len(days), _WATCH_DAYS // period) - 1]
         return Outlook(
-            paths.days,
+            days,
             quantiles_of(reported, FORECAST_LEVELS),
-            self._peak(paths, threshold),
+            self._peak(paths, correction, threshold),
             float((soon > threshold).mean()),
         )
 
@@ -112,21 +127,19 @@ class RegionAnalysis:
         variance = habits.noise.relative_variance(self.thresholds.on(day).value, habits.denominator)
         return min(3.0, max(0.5, round(2 * math.log(1.25) / math.sqrt(variance)) / 2))
 
-    def _peak(self, near: Paths, threshold: float) -> Peak:
+    def _peak(self, near: Paths, correction: Correction, threshold: float) -> Peak:
         series, period = self.series, self.period
         through = series.target_through
         learned = self.reports.learned_through(through)
         season = learn_season(series, learned, self.region.latitude).around(through + period)
         some = slice(None, None, max(1, self.monitor.particles // _PEAK_PATHS))
-        levels = near.levels[:, some]
+        paths = Paths(near.days, near.levels[:, some], near.cloud[:, some])
+        levels = correction.apply(paths, through)
         if far := range(near.days[-1] + period, season.stop, period):
-            cloud = near.cloud[:, some]
-            later = project(
-                self.model, cloud, far, self._random, last_data_day=0, shared_anomaly=None
-            )
-            levels = np.vstack([levels, later.levels])
+            later = project(self.model, paths.cloud, far, self._random)
+            levels = np.vstack([levels, correction.apply(later, through)])
         ahead = range(through + period, season.stop, period)
-        future = levels[: len(ahead)].astype(np.float64)
+        future = np.minimum(levels[: len(ahead)], series.streams[0].ceiling, dtype=np.float64)
         if period > 1:
             future = sample_reports(self.reports, ahead, levels[: len(ahead)], self._random)
 

@@ -8,9 +8,12 @@ import numpy as np
 from app.detection.chances import epidemic_chances
 from app.detection.thresholds import Thresholds
 from app.domain.arrays import Floats, Integers
+from app.domain.calendar import WEEK
 from app.epidemics.model import EpidemicModel
 from app.filtering.particle_filter import Step
+from app.filtering.randomness import RandomStream
 from app.filtering.rollback import Run
+from app.forecasting.paths import glance_ahead
 from app.forecasting.quantiles import BAND_LEVELS
 
 _BANDS = len(BAND_LEVELS)
@@ -19,35 +22,41 @@ ROW = np.dtype(
         ("level", np.float32, _BANDS),
         ("growth", np.float32, _BANDS),
         ("reproduction", np.float32, _BANDS),
+        ("infections", np.float32, _BANDS),
+        ("ahead", np.float32, (4, 3)),
         ("threshold", np.float32),
         ("probability", np.float32),
         ("probability_above", np.float32),
         ("probability_rising", np.float32),
-        ("anomaly", np.float32),
         ("effective_size", np.float32),
         ("log_likelihood", np.float32),
     ]
 )
 WIDTH = ROW.itemsize // 4
-# Growth and reproduction are shown to two digits, which this many particles settle.
+_NOTHING = np.full(ROW["ahead"].shape, np.nan, np.float32)
+# All but the level is shown to two digits, which this many particles settle.
 _ENOUGH_PARTICLES = 500
 
 
-def summarise(model: EpidemicModel, thresholds: Thresholds, step: Step) -> Floats:
-    """One `ROW`."""
+def summarise(
+    model: EpidemicModel, thresholds: Thresholds, random: RandomStream, weekday: int, step: Step
+) -> Floats:
+    """One `ROW`. Once a week it also holds a forecast, for recalibration to learn from."""
     cloud, size = step.cloud, step.cloud.shape[1]
     level, growth = model.level(cloud, step.day), model.growth(cloud, step.day)
     threshold = thresholds.on(step.day).value
     figures = (
         threshold,
         *epidemic_chances(level, growth, threshold),
-        np.add.reduce(model.anomaly(cloud)) / size,
         step.effective_size,
         step.log_likelihood,
     )
     some = slice(None, None, max(1, size // _ENOUGH_PARTICLES))
-    samples = (level, growth[some], model.reproduction_number(cloud)[some])
-    return np.concatenate([*(np.sort(each)[_ranks(len(each))] for each in samples), figures])
+    few = cloud[:, some]
+    samples = (level, growth[some], model.reproduction_number(few), model.infections(few, step.day))
+    ahead = glance_ahead(model, cloud, step.day, random) if step.day % WEEK == weekday else _NOTHING
+    bands = [np.sort(each)[_ranks(len(each))] for each in samples]
+    return np.concatenate([*bands, ahead.ravel(), figures])
 
 
 @cache

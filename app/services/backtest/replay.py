@@ -10,7 +10,7 @@ from functools import partial
 from multiprocessing import get_context
 from typing import TypeVar
 
-from app.domain.errors import FeverlineError, InvalidInputError
+from app.domain.errors import FeverlineError, InvalidInputError, quoted
 from app.domain.monitor import Monitor
 from app.domain.observation import Observation, find_problems, week_endings
 from app.domain.series import Revisions
@@ -74,13 +74,22 @@ def issue_dates(
     observations: Sequence[Observation], target: str, first: date, last: date, every: int
 ) -> list[date]:
     """The target's releases; or, where the file does not record them, every so many days."""
-    releases = {each.as_of.date() for each in observations if each.as_of and each.stream == target}
-    if not releases:
-        releases = {first + timedelta(days) for days in range(0, (last - first).days + 1, every)}
-    if dates := sorted(day for day in releases if first <= day <= last):
+    reports = [each for each in observations if each.stream == target and each.value is not None]
+    if not reports:
+        streams = ", ".join(sorted({each.stream for each in observations}))
+        raise FeverlineError(f"the file has no values of {quoted(target)}; its streams: {streams}")
+    known = [known_since(each).date() for each in reports]
+    if any(each.as_of for each in reports):
+        candidates = set(known)
+    else:
+        candidates = {first + timedelta(days) for days in range(0, (last - first).days + 1, every)}
+    earliest = max(first, min(known))
+    if dates := sorted(day for day in candidates if earliest <= day <= last):
         return dates
-    span = f"; its releases run from {min(releases)} to {max(releases)}" if releases else ""
-    raise FeverlineError(f"the target has no release from {first} to {last}{span}")
+    raise FeverlineError(
+        f"there is nothing to issue from {first} to {last}: the target's values became known "
+        f"from {min(known)} to {max(known)}"
+    )
 
 
 _resident: list[Shard] = []

@@ -10,7 +10,7 @@ from app.domain.monitor import Monitor, Region
 from app.domain.series import Revisions
 from app.filtering.particle_filter import Cloud
 from app.filtering.rollback import Run, Update
-from app.forecasting import baselines
+from app.forecasting.baselines import BASELINES
 from app.services.analysis.fusion import Bulletin, Fusion
 from app.services.analysis.region import Outlook, RegionAnalysis
 from app.services.analysis.track import Track
@@ -67,15 +67,14 @@ class Shard:
                     for day, digest in update.run.checkpoints.items()
                 }
                 self._filtered.append((memory, analysis, update))
-                track = Track.of(update.run)
-                bulletins[memory.region.key] = Bulletin.of(track, analysis.series.target_through)
+                bulletins[memory.region.key] = analysis.bulletin(update)
         return bulletins
 
     def conclude(self, issued: date, fusion: Fusion) -> list[Issued]:
         results = []
         for memory, analysis, update in self._filtered:
             series = analysis.series
-            outlook = analysis.outlook(update.needed_cloud, fusion)
+            outlook = analysis.outlook(update, fusion)
             evidence = Verdict(analysis, Track.of(update.run), fusion).evidence
             changes = find_changes(evidence, memory.decided_through, memory.is_open)
             if changes:
@@ -85,10 +84,7 @@ class Shard:
                 changes = changes[-1:] if memory.is_open else []
             if len(evidence.days):
                 memory.decided_through = max(int(evidence.days[-1]), memory.decided_through or 0)
-            simple = {
-                "persistence": baselines.persistence(series, outlook.days),
-                "past_seasons": baselines.past_seasons(series, outlook.days),
-            }
+            simple = {name: rule(series, outlook.days) for name, rule in BASELINES.items()}
             results.append(
                 Issued(issued, memory.region.key, series.target_through, outlook, simple, changes)
             )

@@ -52,22 +52,30 @@ def fan(
     ]
 
 
-def layout(stream: Stream, height: int, top: float | None = None) -> Json:
-    title = plain(stream.label) + (f" per {stream.period}" if stream.kind == "count" else "")
-    axis: Json = {"gridcolor": colour(INK, 0.08), "automargin": True}
-    is_share = stream.kind == "share"
+def axes(across: str, up: str, height: int) -> Json:
+    def axis(title: str) -> Json:
+        label = {"text": plain(title), "standoff": 12, "font": {"size": 13}}
+        return {"title": label, "gridcolor": colour(INK, 0.08), "automargin": True}
+
     return {
         "height": height,
         "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
         "font": {"family": "system-ui, sans-serif", "size": 13, "color": colour(INK)},
         "hovermode": "x unified",
         "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
-        "xaxis": axis | {"type": "date", "hoverformat": "%a %-d %b %Y"},
-        "yaxis": axis
-        | {
-            "title": {"text": title, "standoff": 12},
-            "tickformat": ".2~%" if is_share else ",~r",
-            "hoverformat": ".2%" if is_share else ",.4~r",
-        }
-        | ({"range": [0, top]} if top else {"rangemode": "tozero"}),
+        "xaxis": axis(across),
+        "yaxis": axis(up) | {"rangemode": "tozero"},
     }
+
+
+def layout(stream: Stream, height: int, top: float | None = None) -> Json:
+    """A stream's values against dates."""
+    is_share = stream.kind == "share"
+    per_period = f" per {stream.period}" if stream.kind == "count" else ""
+    result = axes("", stream.label + per_period, height)
+    result["xaxis"] |= {"type": "date", "hoverformat": "%a %-d %b %Y"}
+    result["yaxis"]["tickformat"] = ".2~%" if is_share else ",~r"
+    result["yaxis"]["hoverformat"] = ".2%" if is_share else ",.4~r"
+    if top:
+        result["yaxis"]["range"] = [0, top]
+    return result

@@ -1,0 +1,92 @@
+"""`feverline backtest`."""
+
+import os
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from app.cli import terminal
+from app.cli.importing import Country, Kinds, ObservationsFile, Periods, Thresholds, by_stream
+from app.domain.errors import FeverlineError
+
+
+def _date(flag: str, meaning: str) -> Any:
+    return typer.Option(flag, parser=terminal.date_option, metavar="DATE", help=meaning)
+
+
+def backtest(
+    file: ObservationsFile,
+    regions: Annotated[
+        Path, typer.Option(help="CSV of region,name,population,latitude,longitude.")
+    ],
+    target: Annotated[str, typer.Option(help="The stream to forecast.")],
+    first: Annotated[date, _date("--from", "The first issue date.")],
+    last: Annotated[date, _date("--to", "The last issue date.")],
+    out: Annotated[Path, typer.Option(help="The folder for the results.")],
+    model: Annotated[str, typer.Option()] = "seasonal",
+    thresholds: Thresholds = None,
+    false_alarm_cost: Annotated[
+        float | None,
+        typer.Option(metavar="DAYS", help="Days of delay that a false alarm is worth."),
+    ] = None,
+    every: Annotated[
+        int, typer.Option(min=1, metavar="DAYS", help="Between issues, if the file has no as_of.")
+    ] = 7,
+    country: Country = None,
+    periods: Periods = None,
+    kinds: Kinds = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, help="Processes; one a core by default.")
+    ] = None,
+) -> None:
+    """Replay a file as it was known on each date, and score the forecasts. No database is used."""
+    from app.formats.observations import from_csv
+    from app.formats.regions import regions_from_csv, thresholds_from_csv
+    from app.services.backtest.replay import Replay, issue_dates
+    from app.services.backtest.run import monitor_as_first_seen, run_backtest
+    from app.services.importing import Choices
+    from app.web.report import report_html
+
+    if first > last:
+        raise FeverlineError(f"--from {first} is after --to {last}")
+    alarm: dict[str, object] = {}
+    if thresholds:
+        alarm["thresholds"] = terminal.read_file(thresholds, thresholds_from_csv)
+    if false_alarm_cost is not None:
+        alarm["false_alarm_cost"] = false_alarm_cost
+    choices = Choices(
+        terminal.read_file(regions, regions_from_csv),
+        target,
+        by_stream(periods),
+        by_stream(kinds),
+        {"model": model, "country": country},
+        alarm,
+    )
+    observations = terminal.read_file(file, from_csv)
+    dates = issue_dates(observations, target, first, last, every)
+    monitor = monitor_as_first_seen(observations, choices, dates[0])
+    replay = Replay.of(monitor, observations, datetime.now(UTC))
+    with terminal.progress_bar() as bar:
+        task = bar.add_task(f"Replaying {len(dates):,} issues", total=len(dates))
+        done = run_backtest(replay, dates, out, jobs or _cores(), lambda: bar.advance(task))
+    (out / "report.html").write_text(report_html(done), encoding="utf-8")
+
+    terminal.print_streams(monitor)
+    overall = done.scores["overall"]
+    if overall["feverline"]["forecasts"]:
+        ours, relative = overall["feverline"], overall["persistence"]["our_relative_log_wis"]
+        print(
+            f"Scored {ours['forecasts']:,} forecasts; 95% intervals held {ours['coverage_95']:.1%}."
+        )
+        if relative is not None:
+            print(f"Log WIS is {relative:.2f} of the persistence baseline's; lower is better.")
+    else:
+        print("The file holds no later values to score the forecasts against.")
+    print(f"Report: {out / 'report.html'}")
+
+
+def _cores() -> int:
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(usable or 1, 8)

@@ -1,0 +1,42 @@
+"""`feverline export`."""
+
+import sys
+from datetime import date
+from typing import Annotated
+
+import typer
+
+from app.cli import terminal
+from app.domain.errors import FeverlineError
+
+
+def export(
+    monitor: Annotated[str, typer.Option(help="The monitor's key.")],
+    hubverse: Annotated[
+        str | None,
+        typer.Option(
+            metavar="TARGET", help="Write a hubverse file, with this name for the target."
+        ),
+    ] = None,
+    reference_date: Annotated[
+        date | None,
+        typer.Option(parser=terminal.date_option, metavar="DATE", help="The date of horizon 0."),
+    ] = None,
+    fips: Annotated[bool, typer.Option("--fips", help="Write US states as FIPS codes.")] = False,
+) -> None:
+    """Print a monitor's current forecast as CSV."""
+    from app.services.export import forecast_csv, hubverse_csv
+    from app.store import monitors
+
+    if hubverse is None and (reference_date or fips):
+        raise FeverlineError("--reference-date and --fips go with --hubverse")
+    with terminal.installation() as installation, installation.database.reading() as connection:
+        stored = monitors.get(connection, monitor)
+        if monitor in monitors.pending_keys(connection):
+            print("Warning: results lag the data; a worker has yet to catch up.", file=sys.stderr)
+        if hubverse is None:
+            sys.stdout.write(forecast_csv(connection, stored))
+        else:
+            sys.stdout.write(
+                hubverse_csv(connection, stored, hubverse, reference_date, use_fips=fips)
+            )

@@ -1,0 +1,52 @@
+"""What each day holds for every particle alike."""
+
+import math
+
+import numpy as np
+
+from app.domain.arrays import Floats
+from app.domain.calendar import YEAR
+from app.epidemics.seasonal.climate import Climate
+from app.epidemics.seasonal.parameters import SeasonalParameters
+
+# Columns of a table of conditions.
+FORCING, DRIFT_SD, USUAL_BURDEN, SCALE_SPREAD, INHERITED, LOG_BACKGROUND, IMPORTS = range(7)
+
+# These and the parameters' defaults were fitted together; docs/accuracy.md says on what.
+_MEAN_LOG_REPRODUCTION = -0.018
+_FORCING_LEADS_DAYS = 26
+_SECOND_HARMONIC = 0.3
+_SWING_ON_SEASON = 0.43
+_SWING_ON_DRIFT = 0.4
+_DIP_STARTS = -2
+_DIP_DAYS = 15
+_BACKGROUND_SHARE = 0.9
+_IMPORTS = 0.007
+_SCALE_SPREAD = 0.35
+_SCALE_SPREAD_WITHOUT_HISTORY = 1.5
+
+
+def conditions_for(
+    priors: SeasonalParameters, climate: Climate, days: range, first_day: int
+) -> Floats:
+    day = np.arange(days.start, days.stop)
+    angle = math.tau * (day - climate.season.peak + _FORCING_LEADS_DAYS) / YEAR
+    amplitude = (
+        priors.seasonal_amplitude * climate.season.strength * climate.swing**_SWING_ON_SEASON
+    )
+    # With the usual share immune, transmission about breaks even over a year.
+    balance = _MEAN_LOG_REPRODUCTION - priors.mixing_exponent * math.log1p(-priors.immune_share)
+    table = np.empty((len(days), 7))
+    table[:, FORCING] = (
+        balance
+        + amplitude * (np.cos(angle) + _SECOND_HARMONIC * np.cos(2 * angle))
+        - priors.year_end_dip * ((day - _DIP_STARTS) % YEAR < _DIP_DAYS)
+    )
+    table[:, DRIFT_SD] = priors.drift_sd * climate.swing**_SWING_ON_DRIFT
+    table[:, USUAL_BURDEN] = climate.burden
+    table[:, SCALE_SPREAD] = _SCALE_SPREAD + _SCALE_SPREAD_WITHOUT_HISTORY * climate.unseen
+    # Immunity from before the first report is taken to be the usual, and wanes.
+    table[:, INHERITED] = np.exp((first_day - day) / priors.immunity_days)
+    table[:, LOG_BACKGROUND] = math.log(_BACKGROUND_SHARE * climate.floor)
+    table[:, IMPORTS] = _IMPORTS * climate.floor
+    return table

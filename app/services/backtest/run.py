@@ -1,0 +1,88 @@
+"""A whole backtest: from a file's rows to a folder of results."""
+
+import json
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from app.domain.monitor import Monitor
+from app.domain.observation import Observation
+from app.domain.series import Series
+from app.services.backtest.files import writing_tables
+from app.services.backtest.replay import Replay, known_since
+from app.services.backtest.scoring import Json, Scoreboard
+from app.services.backtest.shard import Issued
+from app.services.configure import check_monitor
+from app.services.importing import Choices, monitor_for
+
+_EXAMPLE_REGIONS = 4
+_EXAMPLES_APART_DAYS = 28
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """`examples` holds forecasts for the most populous regions that do not overlap."""
+
+    monitor: Monitor
+    scores: Json
+    truths: Mapping[str, Series]
+    examples: Mapping[str, list[Issued]]
+
+
+def monitor_as_first_seen(
+    observations: Sequence[Observation], choices: Choices, first_issue: date
+) -> Monitor:
+    """Streams' periods and kinds are inferred from rows that the first issue could see.
+
+    A stream that had too few dates by then is judged by its earliest rows.
+    """
+    dates: dict[str, set[date]] = defaultdict(set)
+    visible = []
+    for each in sorted(observations, key=known_since):
+        if known_since(each).date() <= first_issue or len(dates[each.stream] - {each.date}) < 3:
+            visible.append(each)
+            if len(dates[each.stream]) < 4:
+                dates[each.stream].add(each.date)
+    monitor = monitor_for("Backtest", visible, choices)
+    check_monitor(monitor)
+    return monitor
+
+
+def run_backtest(
+    replay: Replay,
+    issue_dates: Sequence[date],
+    folder: Path,
+    processes: int,
+    on_issue: Callable[[], None],
+) -> Backtest:
+    monitor = replay.monitor
+    truths = {key: series for key, it in replay.revisions.items() if (series := Series.of(it))}
+    largest = sorted(monitor.regions, key=lambda region: -region.population)
+    examples: dict[str, list[Issued]] = {
+        key: [] for key in [it.key for it in largest if it.key in truths][:_EXAMPLE_REGIONS]
+    }
+    scoreboard = Scoreboard(truths)
+    with writing_tables(folder) as tables:
+        for results in replay.run(issue_dates, processes):
+            for said in results:
+                tables.add(said)
+                scoreboard.add(said)
+                shown = examples.get(said.region)
+                if shown is not None and (
+                    not shown or said.data_through - shown[-1].data_through >= _EXAMPLES_APART_DAYS
+                ):
+                    shown.append(said)
+            on_issue()
+    scores = {
+        "target": monitor.target,
+        "model": monitor.model,
+        "issues": len(issue_dates),
+        "first_issue": str(issue_dates[0]),
+        "last_issue": str(issue_dates[-1]),
+        "alarms": len(tables.alarms),
+        **scoreboard.summary(),
+    }
+    (folder / "scores.json").write_text(json.dumps(scores, indent=2) + "\n", encoding="utf-8")
+    return Backtest(monitor, scores, truths, {key: it for key, it in examples.items() if it})

@@ -1,0 +1,41 @@
+"""The current forecast of all regions, as a file."""
+
+from datetime import date
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+
+from app.domain.monitor import Name
+from app.domain.roles import Permission
+from app.services.export import forecast_csv, hubverse_csv
+from app.store import monitors
+from app.web.dependencies import Service, requires
+
+router = APIRouter(
+    prefix="/monitors/{monitor}", tags=["exports"], dependencies=requires(Permission.READ)
+)
+
+
+class CsvResponse(Response):
+    media_type = "text/csv"
+
+
+@router.get("/forecast.csv", response_class=CsvResponse)
+def export_forecast(monitor: str, service: Service) -> str:
+    """Columns: region, date, quantile, value."""
+    with service.database.reading() as connection:
+        return forecast_csv(connection, monitors.get(connection, monitor))
+
+
+@router.get("/hubverse.csv", response_class=CsvResponse)
+def export_for_a_forecast_hub(
+    monitor: str,
+    service: Service,
+    target: Annotated[Name, Query(description="The hub's name for it, as `wk inc flu hosp`.")],
+    reference_date: date | None = None,
+    fips: Annotated[bool, Query(description="Write US states as FIPS codes.")] = False,
+) -> str:
+    """A hubverse model-output file of quantiles."""
+    with service.database.reading() as connection:
+        stored = monitors.get(connection, monitor)
+        return hubverse_csv(connection, stored, target, reference_date, use_fips=fips)

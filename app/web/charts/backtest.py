@@ -1,0 +1,97 @@
+"""The backtest report's figures."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.domain.calendar import date_of
+from app.forecasting.quantiles import BAND_LEVELS, column_of
+from app.services.backtest.run import Backtest
+from app.web.charts import traces
+from app.web.charts.traces import ESTIMATE, FORECAST, INK, Json, colour
+
+NAMES = {"feverline": "Feverline", "persistence": "Persistence", "past_seasons": "Past seasons"}
+_COLOURS = {"feverline": FORECAST, "persistence": ESTIMATE, "past_seasons": (120, 128, 138)}
+_BAND_COLUMNS = [column_of(level) for level in BAND_LEVELS]
+
+
+@dataclass(frozen=True)
+class BacktestCharts:
+    backtest: Backtest
+
+    def by_horizon(self, measure: str, title: str, ideal: float | None = None) -> Json:
+        figure = self._compared("by_horizon_days", measure, traces.axes("Days ahead", title, 280))
+        figure["layout"]["xaxis"] |= {"type": "linear", "tick0": 0, "dtick": 7}
+        if ideal is not None:
+            figure["layout"]["shapes"] = [_rule(ideal)]
+        return figure
+
+    def over_time(self) -> Json:
+        return self._compared("by_issue", "log_wis", traces.axes("Issued", "Log WIS", 300))
+
+    def by_region(self) -> Json:
+        names = {region.key: region.label for region in self.backtest.monitor.regions}
+        ratios = sorted(
+            (ratio, traces.plain(names[key]))
+            for key, scores in self.backtest.scores["by_region"].items()
+            if (ratio := scores["persistence"]["our_relative_log_wis"]) is not None
+        )
+        bars = {
+            "type": "bar",
+            "name": "Relative log WIS",
+            "x": [name for _, name in ratios],
+            "y": [ratio for ratio, _ in ratios],
+            "marker": {"color": colour(FORECAST)},
+        }
+        layout = traces.axes("", "Log WIS over persistence's", 380)
+        layout["shapes"] = [_rule(1)]
+        layout["xaxis"]["type"] = "category"
+        return {"data": [bars], "layout": layout}
+
+    def peaks(self, measure: str, title: str) -> Json:
+        groups = self.backtest.scores["peaks"]["by_weeks_ahead"]
+        line = _line("feverline", list(groups), [each[measure] for each in groups.values()])
+        layout = traces.axes("Weeks before the peak", title, 280)
+        layout["xaxis"] |= {"type": "linear", "autorange": "reversed"}
+        return {"data": [line], "layout": layout}
+
+    def examples(self) -> list[tuple[str, Json]]:
+        monitor, figures = self.backtest.monitor, []
+        names = {region.key: region.label for region in monitor.regions}
+        for key, issues in self.backtest.examples.items():
+            truth, data = self.backtest.truths[key], []
+            for said in issues:
+                dates = [date_of(day) for day in said.outlook.days]
+                bands = said.outlook.quantiles[:, _BAND_COLUMNS].tolist()
+                data += traces.fan("Forecast", dates, bands, FORECAST)
+                data[-1]["showlegend"] = said is issues[0]
+            days = truth.first_day + np.flatnonzero(~np.isnan(truth.target))
+            days = days[
+                (days > issues[0].data_through - 56) & (days <= issues[-1].outlook.days[-1])
+            ]
+            values = truth.target[days - truth.first_day].tolist()
+            data.append(
+                traces.points("Final value", [date_of(day) for day in days.tolist()], values, 4)
+            )
+            layout = traces.layout(monitor.target_stream, 300, top=1.5 * max(values, default=0))
+            figures.append((names[key], {"data": data, "layout": layout}))
+        return figures
+
+    def _compared(self, grouping: str, measure: str, layout: Json) -> Json:
+        groups = self.backtest.scores[grouping]
+        lines = [
+            _line(name, list(groups), [each[name][measure] for each in groups.values()])
+            for name in NAMES
+        ]
+        return {"data": lines, "layout": layout}
+
+
+def _line(name: str, across: list[str], values: list[float | None]) -> Json:
+    style = {"mode": "lines+markers", "line": {"color": colour(_COLOURS[name])}}
+    return {"name": NAMES[name], "x": across, "y": values, "marker": {"size": 4}} | style
+
+
+def _rule(height: float) -> Json:
+    line = {"width": 1, "dash": "dot", "color": colour(INK)}
+    ends = {"xref": "paper", "x0": 0, "x1": 1, "y0": height, "y1": height}
+    return {"type": "line", "line": line} | ends

@@ -1,0 +1,19 @@
+"""The backtest's report: one HTML file that needs nothing else."""
+
+from app.resources import STATIC, installed_file
+from app.services.backtest.run import Backtest
+from app.web.charts.backtest import NAMES, BacktestCharts
+from app.web.rendering import render_text
+
+
+def report_html(backtest: Backtest) -> str:
+    scripts = (installed_file("plotly", "package_data/plotly.min.js"), STATIC / "charts.js")
+    context = {
+        "monitor": backtest.monitor,
+        "scores": backtest.scores,
+        "names": NAMES,
+        "charts": BacktestCharts(backtest),
+        "style": (STATIC / "feverline.css").read_text(encoding="utf-8"),
+        "scripts": [path.read_text(encoding="utf-8") for path in scripts],
+    }
+    return render_text("report.html", context)

@@ -1,0 +1,113 @@
+import os
+import shutil
+from dataclasses import replace
+from pathlib import Path
+from uuid import uuid4
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import hypothesis
+import psycopg
+import pytest
+from sqlalchemy import make_url
+
+from app.settings import Settings
+from app.worker.queue import open_installation
+from tests.support.processes import Commands
+from tests.support.receiver import Receiver
+from tests.support.service import Clock, Service
+
+POSTGRES = os.environ.get("FEVERLINE_TEST_POSTGRES", "postgresql://postgres@127.0.0.1/postgres")
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+hypothesis.settings.load_profile("seeded")
+
+
+def unavailable(reason):
+    (pytest.fail if os.environ.get("FEVERLINE_TEST_NO_SKIPS") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    default = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("FEVERLINE_TEST_DATA", default))
+    if not folder.is_dir():
+        unavailable("no real data: set FEVERLINE_TEST_DATA")
+    return folder.absolute()
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    return (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or unavailable("no Chromium on PATH")
+    )
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    try:
+        connection = psycopg.connect(POSTGRES, autocommit=True, connect_timeout=3)
+    except psycopg.OperationalError:
+        unavailable("no PostgreSQL: set FEVERLINE_TEST_POSTGRES")
+    with connection:
+        yield connection
+
+
+def scratch_database(postgres, template="template1"):
+    name = f"feverline_test_{uuid4().hex}"
+    postgres.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
+    yield make_url(POSTGRES).set(database=name).render_as_string(hide_password=False)
+    postgres.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture(scope="session")
+def postgres_template(postgres):
+    """Migrated once, because copying a database is far quicker."""
+    for url in scratch_database(postgres):
+        with open_installation(Settings(database_url=url)):
+            pass
+        yield make_url(url).database
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def backend(request):
+    return request.param
+
+
+@pytest.fixture
+def empty_database_url(backend, request, tmp_path):
+    if backend == "sqlite":
+        yield f"sqlite:///{tmp_path}/empty.sqlite"
+    else:
+        yield from scratch_database(request.getfixturevalue("postgres"))
+
+
+@pytest.fixture
+def database_url(backend, request, tmp_path):
+    if backend == "sqlite":
+        yield f"sqlite:///{tmp_path}/test.sqlite"
+    else:
+        template = request.getfixturevalue("postgres_template")
+        yield from scratch_database(request.getfixturevalue("postgres"), template)
+
+
+@pytest.fixture
+def service(database_url):
+    """The API in this process, with a clock that stands still and jobs run by hand."""
+    settings = Settings(database_url=database_url, webhook_allow="127.0.0.0/8")
+    with open_installation(settings) as installation:
+        yield Service(replace(installation, clock=Clock()))
+
+
+@pytest.fixture
+def commands(tmp_path):
+    with Commands(tmp_path) as commands:
+        yield commands
+
+
+@pytest.fixture
+def receiver():
+    with Receiver() as receiver:
+        yield receiver

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+from app.detection.moving_epidemic import epidemic_weeks, moving_epidemic_threshold
+from tests.support.data import TODAY, analyse, counts, observations, rows
+
+SEASON = np.array([*range(1, 11), 60, 200, 400, 200, 60, *[2] * 18], float)
+
+
+def test_the_epidemic_is_the_run_of_weeks_that_each_add_enough():
+    assert epidemic_weeks(SEASON) == range(10, 15)
+
+
+def test_the_moving_epidemic_threshold_pools_the_highest_weeks_before_each_epidemic():
+    pool = np.array([5, 6, 7, 8, 9, 10] * 5)
+    assert moving_epidemic_threshold([SEASON] * 5) == pytest.approx(7.5 + 1.645 * pool.std(ddof=1))
+    assert moving_epidemic_threshold([SEASON[10:]]) is None
+
+
+def test_without_seasons_the_threshold_stands_clear_of_the_background():
+    threshold = analyse(observations(rows(counts([100] * 90)))).thresholds.on(TODAY.toordinal())
+    assert threshold.source == "background"
+    assert 150 < threshold.value < 165
+
+
+def test_past_seasons_give_the_threshold_where_waves_build_slowly():
+    weeks = np.arange(52 * 4)
+    means = 100 + 2000 * np.exp(-(((weeks % 52) - 26) ** 2) / 30)
+    streams = [{"key": "visits", "period": "week"}]
+    analysis = analyse(observations(rows(counts(means), step=7)), streams=streams)
+    threshold = analysis.thresholds.on(TODAY.toordinal())
+    assert threshold.source == "past_seasons"
+    assert 200 < threshold.value < 700
+
+
+def test_an_analysts_threshold_holds_from_its_date():
+    given = [{"region": "north", "from": TODAY, "threshold": 42}]
+    thresholds = analyse(observations(rows([9] * 30)), alarm={"thresholds": given}).thresholds
+    assert thresholds.on(TODAY.toordinal()).value == 42
+    assert thresholds.on(TODAY.toordinal() - 1).source == "background"

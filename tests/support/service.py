@@ -1,0 +1,100 @@
+"""Driving the service through its API, in this process."""
+
+from datetime import UTC, datetime, time, timedelta
+
+from fastapi.testclient import TestClient
+
+from app.domain.roles import Role
+from app.services.access import create_key
+from app.services.advance import advance_monitor
+from app.services.delivery import deliver_due
+from app.store import webhooks
+from app.web.application import create_application
+from tests.support.data import TODAY, configuration
+
+
+class Clock:
+    def __init__(self):
+        self.now = datetime.combine(TODAY, time(12), UTC)
+
+    def __call__(self):
+        return self.now
+
+    def skip(self, **span):
+        self.now += timedelta(**span)
+
+
+class Api:
+    """Calls that must succeed, on any HTTP client that holds a key."""
+
+    def __init__(self, client):
+        self.client = client
+
+    def call(self, method, path, **arguments):
+        response = self.client.request(method, f"/api/v1{path}", **arguments)
+        assert response.is_success, response.text
+        return response.json() if response.content else None
+
+    def create(self, monitor="fever", **settings):
+        return self.call("PUT", f"/monitors/{monitor}", json=configuration(**settings))
+
+    def post(self, rows, monitor="fever"):
+        return self.call("POST", f"/monitors/{monitor}/observations", json=rows)
+
+    def get(self, path, monitor="fever", **query):
+        return self.call("GET", f"/monitors/{monitor}/{path}", params=query)
+
+    def items(self, path, monitor="fever", **query):
+        return self.get(path, monitor, limit=10_000, **query)["items"]
+
+    def states(self, monitor="fever"):
+        return {each["region"]: each["state"] for each in self.get("status", monitor)["regions"]}
+
+    def results(self, monitor):
+        """Everything that must be a function of the stored observations alone."""
+        return {
+            region: [
+                self.items(f"regions/{region}/estimates", monitor),
+                forecast := self.items(f"regions/{region}/forecast", monitor),
+                forecast and self.get(f"regions/{region}/peak", monitor),
+            ]
+            for region in self.states(monitor)
+        }
+
+    def add_webhook(self, url, **more):
+        return self.call("POST", "/webhooks", json={"url": url, "kind": "generic"} | more)
+
+
+class Service(Api):
+    def __init__(self, installation):
+        self.installation, self.clock = installation, installation.clock
+        self.application = create_application(installation)
+        super().__init__(self.client_with(Role.ADMIN))
+
+    def anonymous(self):
+        return TestClient(self.application, follow_redirects=False)
+
+    def client_with(self, role):
+        client = self.anonymous()
+        client.headers["authorization"] = f"Bearer {create_key(self.installation, role, role)}"
+        return client
+
+    def work(self, monitor="fever"):
+        advance_monitor(self.installation, monitor)
+        self.deliver()
+
+    def deliver(self):
+        with self.installation.database.reading() as connection:
+            due = webhooks.with_due_deliveries(connection, self.clock())
+        for webhook in due:
+            deliver_due(self.installation, webhook)
+
+    def load(self, rows, monitor="fever"):
+        self.post(rows, monitor)
+        self.work(monitor)
+        assert self.get("status", monitor)["pending"] == 0
+
+    def execute(self, statement):
+        with self.installation.database.writing() as connection:
+            result = connection.execute(statement)
+            return result.all() if result.returns_rows else None

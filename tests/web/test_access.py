@@ -1,0 +1,101 @@
+import re
+
+import pytest
+from sqlalchemy import select
+
+from app.domain.errors import ConflictError
+from app.domain.roles import Role
+from app.services import access
+from app.store.tables import api_keys
+from tests.support.data import configuration
+
+HTML = {"accept": "text/html"}
+PAGES = ["/", "/monitors/x", "/monitors/x/regions/x", "/docs", "/openapi.json", "/no/such/page"]
+
+
+def operations(service):
+    for path, methods in service.application.openapi()["paths"].items():
+        for method in methods:
+            yield method.upper(), re.sub(r"\{\w+\}", "1", path)
+
+
+@pytest.mark.parametrize("headers", [{}, {"authorization": "Bearer fl_wrong"}])
+def test_only_the_health_checks_answer_without_a_key(service, headers):
+    client = service.anonymous()
+    everything = [*operations(service), *(("GET", page) for page in PAGES)]
+    answers = {
+        path: client.request(verb, path, headers=headers).status_code for verb, path in everything
+    }
+    assert len(answers) > 15
+    assert {path for path, status in answers.items() if status != 401} == {"/healthz", "/readyz"}
+
+
+@pytest.mark.parametrize(
+    ("role", "allowed"),
+    [
+        (Role.VIEWER, {"read"}),
+        (Role.FEED, {"report"}),
+        (Role.ANALYST, {"read", "report", "configure"}),
+    ],
+)
+def test_each_role_can_do_its_part_of_every_route_and_no_more(service, role, allowed):
+    client = service.client_with(role)
+    for verb, path in operations(service):
+        if path.startswith("/api"):
+            kind = {"GET": "read", "POST": "report", "PUT": "configure"}.get(verb)
+            may = kind in allowed and "webhooks" not in path
+            assert (client.request(verb, path, json={}).status_code != 403) == may, (verb, path)
+
+
+def test_a_key_is_stored_only_as_a_hash_and_ends_when_revoked(service):
+    key = access.create_key(service.installation, "desk", Role.VIEWER)
+    assert key[3:] not in str(service.execute(select(api_keys)))
+    with pytest.raises(ConflictError):
+        access.create_key(service.installation, "desk", Role.ADMIN)
+    browser, program = service.anonymous(), service.anonymous()
+    browser.post("/sign-in", data={"key": key})
+    program.headers["authorization"] = f"Bearer {key}"
+    assert [client.get("/").status_code for client in (browser, program)] == [200, 200]
+    access.revoke_key(service.installation, "desk")
+    assert [client.get("/").status_code for client in (browser, program)] == [401, 401]
+
+
+def test_a_feeds_key_opens_no_session(service):
+    key = access.create_key(service.installation, "hospital", Role.FEED)
+    assert service.anonymous().post("/sign-in", data={"key": key}).status_code == 401
+
+
+def test_a_link_signs_in_once_and_a_session_can_only_read(service):
+    token, browser = access.create_link(service.installation), service.anonymous()
+    assert "httponly" in browser.get(f"/sign-in?token={token}").headers["set-cookie"].lower()
+    assert service.anonymous().get(f"/sign-in?token={token}").status_code == 401
+    assert browser.get("/api/v1/monitors").status_code == 200
+    assert browser.put("/api/v1/monitors/x", json=configuration()).status_code == 403
+
+
+def test_links_and_sessions_expire_and_signing_out_ends_a_session(service):
+    unused = access.create_link(service.installation)
+    stays, leaves = (
+        access.session_from_link(service.installation, access.create_link(service.installation))
+        for _ in range(2)
+    )
+    service.anonymous().post("/sign-out", headers={"cookie": f"feverline_session={leaves}"})
+    assert access.caller_with_session(service.installation, leaves) is None
+    assert access.caller_with_session(service.installation, unused) is None
+    service.clock.skip(hours=2)
+    assert access.session_from_link(service.installation, unused) is None
+    assert access.caller_with_session(service.installation, stays)
+    service.clock.skip(hours=11)
+    assert access.caller_with_session(service.installation, stays) is None
+
+
+@pytest.mark.parametrize(
+    ("wanted", "reached"), [("/docs", "/docs"), ("//elsewhere.example", "/"), ("/\\x", "/")]
+)
+def test_signing_in_returns_to_the_page_asked_for_on_this_site_only(service, wanted, reached):
+    browser = service.anonymous()
+    assert browser.get("/docs", headers=HTML).headers["location"] == "/sign-in?next=%2Fdocs"
+    key = access.create_key(service.installation, "desk", Role.VIEWER)
+    assert (
+        browser.post("/sign-in", data={"key": key, "next": wanted}).headers["location"] == reached
+    )

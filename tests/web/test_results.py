@@ -1,0 +1,101 @@
+from datetime import date, timedelta
+
+import pytest
+
+from tests.support.data import TODAY, counts, rising, rows
+
+
+def test_results_follow_the_data_and_say_while_they_lag(service):
+    service.create(regions=["north", "south"])
+    service.post(rows(counts([50] * 40)))
+    assert service.get("status")["pending"] == 1
+    assert service.items("regions/north/estimates") == service.items("regions/north/forecast") == []
+    service.work()
+
+    status = service.get("status")
+    assert status["pending"] == 0
+    assert [(it["state"], it["data_through"]) for it in status["regions"]] == [
+        ("quiet", str(TODAY)),
+        ("warming_up", None),
+    ]
+    estimates = service.items("regions/north/estimates")
+    assert (len(estimates), estimates[-1]["date"]) == (40, str(TODAY))
+    assert estimates[-1]["quantiles"]["0.025"] < 50 < estimates[-1]["quantiles"]["0.975"]
+    assert service.items("regions/north/estimates", **{"from": str(TODAY)}) == estimates[-1:]
+    first = service.get("regions/north/estimates", limit=30)
+    assert (
+        first["items"] + service.items("regions/north/estimates", cursor=first["next"]) == estimates
+    )
+
+
+@pytest.mark.parametrize(("period", "step"), [("day", 1), ("week", 7)])
+def test_a_forecast_is_23_ordered_quantiles_for_four_weeks(service, period, step):
+    service.create(streams=[{"key": "visits", "period": period}])
+    service.load(rows(counts([50] * 30), step=step))
+    forecast = service.items("regions/north/forecast")
+    ahead = [(date.fromisoformat(each["date"]) - TODAY).days for each in forecast]
+    assert ahead == list(range(step, 29, step))
+    for each in forecast:
+        values = list(each["quantiles"].values())
+        assert (len(values), values) == (23, sorted(values))
+    assert 40 < forecast[0]["quantiles"]["0.5"] < 62
+
+
+def test_the_peak_lies_ahead_of_a_rise_and_behind_a_fall(service):
+    wave = rising()
+    service.create(regions=["north", "south"])
+    service.load(rows(wave) + rows(wave + wave[:-25:-1], region="south"))
+    ahead, behind = (service.get(f"regions/{key}/peak") for key in ("north", "south"))
+    assert ahead["probability_passed"] < 0.1
+    assert ahead["size"]["quantiles"]["0.5"] > wave[-1]
+    assert behind["probability_passed"] > 0.5
+    assert (
+        abs(date.fromisoformat(behind["date"]["quantiles"]["0.25"]) - (TODAY - timedelta(24))).days
+        <= 1
+    )
+    assert behind["duration"]["quantiles"]["0.025"] >= 25
+    assert sum(it["probability"] for it in ahead["date"]["probabilities"]) == pytest.approx(1)
+
+
+def test_five_days_of_data_are_warming_up_and_say_for_how_long(service):
+    service.create()
+    service.load(rows([5, 6, 50, 90, 200]))
+    (region,) = service.get("status")["regions"]
+    assert (region["state"], region["warm_up_days_left"], region["probability"]) == (
+        "warming_up",
+        9,
+        None,
+    )
+
+
+def test_three_rows_in_five_weeks_are_said_to_be_sparse(service):
+    service.create(regions=["north", "south"])
+    service.load(rows([50, *[None] * 16, 55, *[None] * 16, 48]) + rows(counts([50] * 35), "south"))
+    assert [each["sparse"] for each in service.get("status")["regions"]] == [True, False]
+    sparse, full = (
+        service.items(f"regions/{key}/estimates")[-2]["quantiles"] for key in ("north", "south")
+    )
+    assert sparse["0.975"] - sparse["0.025"] > 3 * (full["0.975"] - full["0.025"])
+    assert "The data is sparse" in service.client.get("/monitors/fever/regions/north").text
+
+
+def test_a_silent_region_is_stale_and_an_old_monitor_is_shown_as_of_its_last_date(service):
+    service.create(regions=["north", "south"])
+    service.load(rows([50] * 30) + rows([50] * 30, region="south", end=TODAY - timedelta(10)))
+    assert service.states() == {"north": "quiet", "south": "stale"}
+    service.clock.skip(days=10)
+    assert service.states() == {"north": "stale", "south": "stale"}
+    service.clock.skip(days=400)
+    status = service.get("status")
+    assert (status["historical"], status["as_of"]) == (True, str(TODAY))
+    assert service.states() == {"north": "quiet", "south": "stale"}
+    for page in ("/", "/monitors/fever/regions/north"):
+        assert "data ends on 18 Oct 2025" in service.client.get(page).text
+
+
+def test_the_openapi_document_describes_errors_as_problems(service):
+    document = service.client.get("/openapi.json").json()
+    operation = document["paths"]["/api/v1/monitors/{monitor}/observations"]["post"]
+    assert list(operation["responses"]["default"]["content"]) == ["application/problem+json"]
+    assert set(operation["requestBody"]["content"]) == {"application/json", "text/csv"}
+    assert operation["security"] == [{"HTTPBearer": []}]
