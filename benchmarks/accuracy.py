@@ -75,11 +75,12 @@ def flusight(data: Path) -> None:
         truths = np.array([float(final[it["region"], it["date"]]) for it in baseline])
         logs = weighted_interval_score(np.log1p(quantiles), np.log1p(truths)).mean()
         natural = weighted_interval_score(quantiles, truths).mean()
+        half, most = (covers(quantiles, truths, share).mean() for share in (0.5, 0.95))
         print(
             f"FluSight {season}: {len(baseline)} forecasts, {run['issues']} issues in "
             f"{run['seconds']:.0f} s; relative log WIS {logs / mean_of(baseline, 'wis_log'):.3f}, "
             f"natural {natural / mean_of(baseline, 'wis'):.3f}; coverage "
-            f"{covers(quantiles, truths, 0.5).mean():.1%}, {covers(quantiles, truths, 0.95).mean():.1%}"
+            f"{half:.1%}, {most:.1%}"
         )
         if (folder / "peaks.csv").exists():
             flusight_peaks(folder, {row["issued"]: row["reference_date"] for row in baseline})

@@ -45,7 +45,11 @@ def backtest(
     from app.formats.observations import from_csv
     from app.formats.regions import regions_from_csv, thresholds_from_csv
     from app.services.backtest.replay import Replay, issue_dates
-    from app.services.backtest.run import monitor_as_first_seen, run_backtest
+    from app.services.backtest.run import (
+        monitor_as_first_seen,
+        run_backtest,
+        without_negative_further_values,
+    )
     from app.services.importing import Choices
     from app.web.report import report_html
 
@@ -65,6 +69,9 @@ def backtest(
         alarm,
     )
     observations = terminal.read_file(file, from_csv)
+    observations, dropped = without_negative_further_values(observations, target)
+    if dropped:
+        print(f"Read as missing: {dropped:,} negative value(s) in streams other than the target.")
     dates = issue_dates(observations, target, first, last, every)
     monitor = monitor_as_first_seen(observations, choices, dates[0])
     replay = Replay.of(monitor, observations, datetime.now(UTC))

@@ -12,7 +12,7 @@ from app.domain.arrays import Floats
 
 # The share of a case's transmission on each day after infection.
 _GENERATION = np.array([0.04, 0.22, 0.30, 0.22, 0.13, 0.06, 0.03])
-_COMMUTING_SHARE = 0.002
+_COMMUTING_SHARE = 0.012
 _COMMUTING_RANGE_KM = 22.0
 _DAILY_CONTACT_SHAPE = 120
 

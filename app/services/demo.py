@@ -29,11 +29,12 @@ _TOWNS = (
     ("Highmoor", 90_000, 204, 44),
     ("Eastwater", 380_000, 222, -8),
 )
+# One a year; the last is still on its way east.
 _STRAINS = (
-    Strain(arrives=_DAYS - 3 * 365, town=4, reproduction_number=1.95, susceptible_share=0.70),
-    Strain(arrives=_DAYS - 2 * 365 - 70, town=7, reproduction_number=1.85, susceptible_share=0.70),
-    Strain(arrives=_DAYS - 365 - 50, town=0, reproduction_number=1.95, susceptible_share=0.70),
-    Strain(arrives=_DAYS - 58, town=0, reproduction_number=1.92, susceptible_share=0.70),
+    Strain(arrives=_DAYS - 3 * 365, town=4, reproduction_number=2.45, susceptible_share=0.65),
+    Strain(arrives=_DAYS - 2 * 365 - 55, town=7, reproduction_number=2.2, susceptible_share=0.65),
+    Strain(arrives=_DAYS - 365 - 62, town=2, reproduction_number=2.25, susceptible_share=0.65),
+    Strain(arrives=_DAYS - 55, town=0, reproduction_number=2.25, susceptible_share=0.65),
 )
 _WEEKDAY_FACTORS = np.array([1.22, 1.06, 1.0, 0.97, 0.95, 0.86, 0.94])
 _SATURDAY = 5

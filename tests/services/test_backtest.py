@@ -102,7 +102,7 @@ def test_changing_later_rows_and_the_process_count_leaves_an_issue_as_it_was(who
     changed = [
         it | {"value": 3.5 * it["value"] + 0.25} if it["as_of"] > CUT else it for it in reports()
     ]
-    changed += rows([7] * 30, "south", "newcomer", as_of=str(TODAY))
+    changed += rows([7] * 30 + [-1], "south", "newcomer", as_of=str(TODAY))
     changed += rows([9999], "south", end=date(2024, 1, 6), as_of=str(TODAY))
     other = backtest(commands, "changed", changed, "--jobs", 1)
     for name in TABLES:

@@ -31,6 +31,14 @@ class Backtest:
     examples: Mapping[str, list[Issued]]
 
 
+def without_negative_further_values(
+    observations: Sequence[Observation], target: str
+) -> tuple[list[Observation], int]:
+    """Fitted series such as Google Flu Trends dip below zero; an archive cannot be resent."""
+    kept = [it for it in observations if it.stream == target or (it.value or 0) >= 0]
+    return kept, len(observations) - len(kept)
+
+
 def monitor_as_first_seen(
     observations: Sequence[Observation], choices: Choices, first_issue: date
 ) -> Monitor:
