@@ -3,13 +3,6 @@
 Every study runs `feverline backtest` with its defaults and reads the files that it writes.
 """
 
-import csv
-import gzip
-import json
-import subprocess
-import sys
-import tempfile
-import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from datetime import date, timedelta
@@ -17,36 +10,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from harness import OUT, Row, backtest, read, run_studies, written
 
 from app.forecasting.quantiles import column_of
 from app.forecasting.scores import covers, ranked_probability_score, weighted_interval_score
-
-Row = dict[str, str]
-SCRATCH = tempfile.TemporaryDirectory(prefix="feverline-accuracy-")
-OUT = Path(SCRATCH.name)
-
-
-def read(path: Path) -> list[Row]:
-    with (gzip.open if path.suffix == ".gz" else open)(path, "rt", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
-
-
-def written(rows: list[Row]) -> Path:
-    with (path := OUT / "input.csv").open("w", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, list(rows[0]))
-        writer.writeheader()
-        writer.writerows(rows)
-    return path
-
-
-def backtest(file: Path, regions: Path, target: str, first: str, last: str, every: int = 7) -> Any:
-    options = {"regions": regions, "target": target, "from": first, "to": last, "every": every}
-    flags = [f"--{name}={value}" for name, value in (options | {"out": OUT}).items()]
-    started = time.perf_counter()
-    command = [sys.executable, "-m", "app", "backtest", str(file), *flags]
-    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-    scores = json.loads((OUT / "scores.json").read_text())
-    return scores | {"seconds": time.perf_counter() - started}
 
 
 def grouped(rows: Iterable[Row], *keys: str) -> dict[tuple[str, ...], list[float]]:
@@ -125,7 +92,9 @@ def summary(label: str, scores: Any) -> None:
 def plain(name: str, target: str, first: str, last: str, every: int) -> Callable[[Path], None]:
     def study(data: Path) -> None:
         file, regions = data / name / "observations.csv.gz", data / name / "regions.csv"
-        summary(f"{name}, {first} to {last}", backtest(file, regions, target, first, last, every))
+        summary(
+            f"{name}, {first} to {last}", backtest(file, regions, target, first, last, every=every)
+        )
 
     return study
 
@@ -166,6 +135,4 @@ STUDIES = {
 }
 
 if __name__ == "__main__":
-    with SCRATCH:
-        for chosen in sys.argv[2:] or STUDIES:
-            STUDIES[chosen](Path(sys.argv[1]))
+    run_studies(STUDIES)

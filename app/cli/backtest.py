@@ -8,7 +8,17 @@ from typing import Annotated, Any
 import typer
 
 from app.cli import terminal
-from app.cli.importing import Country, Kinds, ObservationsFile, Periods, Thresholds, by_stream
+from app.cli.importing import (
+    Country,
+    Coupling,
+    FalseAlarmCost,
+    Kinds,
+    ObservationsFile,
+    Periods,
+    Thresholds,
+    alarm_settings,
+    by_stream,
+)
 from app.domain.errors import FeverlineError
 
 
@@ -27,10 +37,8 @@ def backtest(
     out: Annotated[Path, typer.Option(help="The folder for the results.")],
     model: Annotated[str, typer.Option()] = "seasonal",
     thresholds: Thresholds = None,
-    false_alarm_cost: Annotated[
-        float | None,
-        typer.Option(metavar="DAYS", help="Days of delay that a false alarm is worth."),
-    ] = None,
+    coupling: Coupling = None,
+    false_alarm_cost: FalseAlarmCost = None,
     every: Annotated[
         int, typer.Option(min=1, metavar="DAYS", help="Between issues, if the file has no as_of.")
     ] = 7,
@@ -43,7 +51,7 @@ def backtest(
 ) -> None:
     """Replay a file as it was known on each date, and score the forecasts. No database is used."""
     from app.formats.observations import from_csv
-    from app.formats.regions import regions_from_csv, thresholds_from_csv
+    from app.formats.regions import regions_from_csv
     from app.services.backtest.replay import Replay, issue_dates
     from app.services.backtest.run import (
         monitor_as_first_seen,
@@ -55,18 +63,13 @@ def backtest(
 
     if first > last:
         raise FeverlineError(f"--from {first} is after --to {last}")
-    alarm: dict[str, object] = {}
-    if thresholds:
-        alarm["thresholds"] = terminal.read_file(thresholds, thresholds_from_csv)
-    if false_alarm_cost is not None:
-        alarm["false_alarm_cost"] = false_alarm_cost
     choices = Choices(
         terminal.read_file(regions, regions_from_csv),
         target,
         by_stream(periods),
         by_stream(kinds),
         {"model": model, "country": country},
-        alarm,
+        alarm_settings(thresholds, coupling, false_alarm_cost),
     )
     observations = terminal.read_file(file, from_csv)
     observations, dropped = without_negative_further_values(observations, target)

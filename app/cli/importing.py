@@ -24,6 +24,12 @@ Country = Annotated[
 Thresholds = Annotated[
     Path | None, typer.Option(help="CSV of region,from,threshold. Without it they are learned.")
 ]
+Coupling = Annotated[
+    Path | None, typer.Option(help="CSV of region,neighbour,weight, in place of the gravity model.")
+]
+FalseAlarmCost = Annotated[
+    float | None, typer.Option(metavar="DAYS", help="Days of delay that a false alarm is worth.")
+]
 
 
 def import_file(
@@ -36,12 +42,14 @@ def import_file(
     name: Annotated[str | None, typer.Option(help="The monitor's name on pages.")] = None,
     country: Country = None,
     thresholds: Thresholds = None,
+    coupling: Coupling = None,
+    false_alarm_cost: FalseAlarmCost = None,
     periods: Periods = None,
     kinds: Kinds = None,
 ) -> None:
     """Load observations from a file: all of them, or none."""
     from app.formats.observations import from_csv
-    from app.formats.regions import regions_from_csv, thresholds_from_csv
+    from app.formats.regions import regions_from_csv
     from app.services.importing import Choices, import_observations
 
     choices = Choices(
@@ -50,7 +58,7 @@ def import_file(
         by_stream(periods),
         by_stream(kinds),
         {key: value for key, value in (("name", name), ("country", country)) if value},
-        {"thresholds": terminal.read_file(thresholds, thresholds_from_csv)} if thresholds else {},
+        alarm_settings(thresholds, coupling, false_alarm_cost),
     )
     with terminal.progress_bar() as bar:
         task = bar.add_task(f"Importing {file.name}", total=None)
@@ -78,6 +86,21 @@ def import_file(
     if empty := sum(each.value is None for each in batch):
         print(f"{empty:,} rows have no value. Each withdraws any value stored for its date.")
     print("Results follow while `feverline serve` or `feverline worker` runs.")
+
+
+def alarm_settings(
+    thresholds: Path | None, coupling: Path | None, false_alarm_cost: float | None
+) -> dict[str, object]:
+    from app.formats.regions import coupling_from_csv, thresholds_from_csv
+
+    settings: dict[str, object] = {}
+    if thresholds:
+        settings["thresholds"] = terminal.read_file(thresholds, thresholds_from_csv)
+    if coupling:
+        settings["coupling"] = terminal.read_file(coupling, coupling_from_csv)
+    if false_alarm_cost is not None:
+        settings |= {"false_alarm_cost": false_alarm_cost, "false_alarm_probability": None}
+    return settings
 
 
 def by_stream(settings: list[str] | None) -> dict[str, str]:

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli import backtest, demo, export, importing, keys, serve
+from app.cli import backtest, demo, export, importing, keys, maps, serve
 from app.domain.errors import FeverlineError, InvalidInputError
 
 _MOST_PROBLEMS_SHOWN = 20
@@ -21,6 +21,7 @@ cli.command("import")(importing.import_file)
 cli.command()(export.export)
 cli.command()(backtest.backtest)
 cli.add_typer(keys.commands, name="key")
+cli.add_typer(maps.commands, name="map")
 
 
 def _print_version(is_asked: bool) -> None:

@@ -1,11 +1,14 @@
-"""The hazard that an epidemic reaches a region from those around it."""
+"""The hazard that an epidemic reaches a region from those around it, or with the season."""
 
+import math
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from app.domain.arrays import Floats
-from app.domain.monitor import Region
+from app.domain.calendar import YEAR
+from app.domain.monitor import Coupling, Region
 
 _EARTH_RADIUS_KM = 6371.0
 _NEAREST_KM = 5.0
@@ -13,6 +16,23 @@ _MOST_NEIGHBOURS = 8
 # Alone, a region starts about one epidemic a year; among epidemics, one within two weeks.
 _OWN_DAILY_RATE = 1 / 365
 _SURROUNDED_DAILY_RATE = 1 / 14
+_ONSET_LEADS_PEAK_DAYS = 45
+_SEASON_CONCENTRATION = 2.5
+
+
+class CouplingTable:
+    """An analyst's own. A region's weights are scaled down if they sum to more than 1."""
+
+    def __init__(self, couplings: Sequence[Coupling]) -> None:
+        self._weights: dict[str, dict[str, float]] = defaultdict(dict)
+        for each in couplings:
+            if each.neighbour != each.region:
+                self._weights[each.region][each.neighbour] = each.weight
+
+    def neighbours(self, key: str) -> dict[str, float]:
+        weights = self._weights.get(key, {})
+        total = max(1.0, math.fsum(weights.values()))
+        return {neighbour: weights[neighbour] / total for neighbour in sorted(weights)}
 
 
 class Gravity:
@@ -44,6 +64,12 @@ class Gravity:
         return distances
 
 
-def hazard_per_step(pressure: Floats, step_days: int) -> Floats:
-    """`pressure` is the neighbours' weighted probability of being in an epidemic."""
-    return -np.expm1(-step_days * (_OWN_DAILY_RATE + _SURROUNDED_DAILY_RATE * pressure))
+def hazard_per_step(pressure: Floats, phase: Floats, strength: Floats, step_days: int) -> Floats:
+    """`pressure` is the neighbours' weighted probability of being in an epidemic.
+
+    The season, as in `Season`, moves a region's own onsets to the weeks before its usual peak.
+    """
+    concentration = _SEASON_CONCENTRATION * strength
+    angle = 2 * np.pi * (phase + _ONSET_LEADS_PEAK_DAYS) / YEAR
+    own = _OWN_DAILY_RATE * np.exp(concentration * np.cos(angle)) / np.i0(concentration)
+    return -np.expm1(-step_days * (own + _SURROUNDED_DAILY_RATE * pressure))

@@ -9,17 +9,18 @@ from typing import Literal
 
 import numpy as np
 
-from app.detection.moving_epidemic import moving_epidemic_threshold
+from app.detection.moving_epidemic import intensity_thresholds, moving_epidemic_threshold
 from app.domain.arrays import Floats, known, quantile_of, weekly_means
 from app.domain.calendar import WEEK
 from app.domain.monitor import Threshold
 from app.epidemics.reporting.reports import Reports
-from app.epidemics.season import learn_season
 
 Source = Literal["analyst", "past_seasons", "background"]
+Intensity = Literal["baseline", "low", "medium", "high", "very_high"]
 
+_INTENSITIES: tuple[Intensity, ...] = ("low", "medium", "high", "very_high")
 _BACKGROUND_WEEKS = 104
-_BACKGROUND_QUANTILE = 0.4
+_BACKGROUND_QUANTILE = 0.45
 _BACKGROUND_MARGIN = 1.5
 _MOST_SEASONS = 10
 _SEASON_WEEKS = 33
@@ -34,11 +35,8 @@ class EpidemicThreshold:
 class Thresholds:
     """The analyst's where there is one; else learned from earlier data only."""
 
-    def __init__(
-        self, reports: Reports, latitude: float | None, given: Sequence[Threshold]
-    ) -> None:
+    def __init__(self, reports: Reports, given: Sequence[Threshold]) -> None:
         self._reports = reports
-        self._latitude = latitude
         self.given = sorted((each.start.toordinal(), each.threshold) for each in given)
         self._learned_through = cache(self._learn)
 
@@ -46,6 +44,16 @@ class Thresholds:
         if position := bisect_right(self.given, (day, math.inf)):
             return EpidemicThreshold(self.given[position - 1][1], "analyst")
         return self._learned_through(self._reports.learned_through(day))
+
+    def intensity(self, day: int, level: float) -> Intensity | None:
+        """How this level ranks among past epidemics' peaks; None where there were none."""
+        through = self._reports.learned_through(day)
+        steps = intensity_thresholds(self._past_seasons(through))
+        if level <= self.on(day).value:
+            return "baseline"
+        if steps is None or steps[-1] <= self._above_background(through):
+            return None
+        return _INTENSITIES[bisect_right(steps, level)]
 
     def _learn(self, through: int) -> EpidemicThreshold:
         # Without a floor, a series that never had a wave would get a threshold inside its noise.
@@ -67,7 +75,7 @@ class Thresholds:
     def _past_seasons(self, through: int) -> list[Floats]:
         """The busiest 33 weeks of each finished year: the method's weeks 40 to 20, anywhere."""
         series = self._reports.series
-        season = learn_season(series, through, self._latitude)
+        season = self._reports.season(through + 1)
         seasons, year = [], season.around(through)
         for _ in range(_MOST_SEASONS):
             year = season.around(year.start - 1)

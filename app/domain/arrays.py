@@ -21,13 +21,22 @@ def mean_of_known(values: Floats, axis: int, at_least: int = 1) -> Floats:
     return np.where(counts >= at_least, totals / np.maximum(counts, 1), np.nan)
 
 
+def trailing_mean(values: Floats, width: int, delay: int = 0, at_least: int = 1) -> Floats:
+    """For each slot, the mean of the `width` slots that end `delay` before it."""
+    # Whole windows only, so that a mean is the same bits however long the array is.
+    padded = np.concatenate(
+        [np.full(width - 1 + max(delay, 0), np.nan), values, np.full(max(-delay, 0), np.nan)]
+    )
+    present = ~np.isnan(padded)
+    inside = slice(max(-delay, 0), max(-delay, 0) + len(values))
+    counts = np.convolve(present, np.ones(width), "valid")[inside]
+    totals = np.convolve(np.where(present, padded, 0.0), np.ones(width), "valid")[inside]
+    return np.where(counts >= at_least, totals / np.maximum(counts, 1), np.nan)
+
+
 def centred_mean(values: Floats, width: int, at_least: int = 1) -> Floats:
     """A moving mean of odd width."""
-    present = ~np.isnan(values)
-    inside = slice(width // 2, width // 2 + len(values))
-    counts = np.convolve(present, np.ones(width))[inside]
-    totals = np.convolve(np.where(present, values, 0.0), np.ones(width))[inside]
-    return np.where(counts >= at_least, totals / np.maximum(counts, 1), np.nan)
+    return trailing_mean(values, width, -(width // 2), at_least)
 
 
 def weekly_means(values: Floats) -> Floats:

@@ -14,6 +14,7 @@ Kind = Literal["count", "share", "index"]
 
 # Far above any real count, and far below where the filter's 32-bit arithmetic overflows.
 LARGEST_VALUE = 1e12
+DEFAULT_COST = 14
 
 
 def checked_text(text: str) -> str:
@@ -88,13 +89,40 @@ class Threshold(Configuration):
     threshold: float = Field(gt=0)
 
 
+class Coupling(Configuration):
+    """`weight` is the share of a region's outside contacts that it has with `neighbour`."""
+
+    region: Key
+    neighbour: Key
+    weight: float = Field(gt=0, le=1)
+
+
 class AlarmPolicy(Configuration):
-    false_alarm_cost: float = Field(
-        default=14, ge=1, le=365, description="Days of delay that one false alarm is worth."
+    false_alarm_cost: float | None = Field(
+        default=None,
+        ge=1,
+        le=365,
+        description=f"Days of delay that a false alarm is worth; by default {DEFAULT_COST}.",
+    )
+    false_alarm_probability: float | None = Field(
+        default=None, ge=0.005, le=0.5, description="The wanted chance that an alarm is false."
     )
     thresholds: tuple[Threshold, ...] = Field(
         default=(), description="Where a region has none, its threshold is learned."
     )
+    coupling: tuple[Coupling, ...] | None = Field(
+        default=None, description="Replaces the gravity model. If empty, no region has neighbours."
+    )
+
+    @property
+    def cost_in_days(self) -> float:
+        return self.false_alarm_cost or DEFAULT_COST
+
+    @model_validator(mode="after")
+    def _one_measure_of_caution(self) -> Self:
+        if self.false_alarm_cost and self.false_alarm_probability:
+            raise ValueError("give false_alarm_cost or false_alarm_probability, not both")
+        return self
 
 
 class Monitor(Configuration):
@@ -135,7 +163,9 @@ class Monitor(Configuration):
             raise ValueError(
                 f"the target {quoted(self.target)} is not one of the streams: {', '.join(streams)}"
             )
-        for threshold in self.alarm.thresholds:
-            if threshold.region not in regions:
-                raise ValueError(f"a threshold names the unknown region {quoted(threshold.region)}")
+        named = [each.region for each in self.alarm.thresholds]
+        named += [key for it in self.alarm.coupling or () for key in (it.region, it.neighbour)]
+        for key in named:
+            if key not in regions:
+                raise ValueError(f"the alarm settings name the unknown region {quoted(key)}")
         return self

@@ -24,6 +24,10 @@ class Season:
     peak: float
     strength: float
 
+    def phase(self, day: int) -> float:
+        """Days since the nearest peak; negative before it."""
+        return (day - self.peak + YEAR / 2) % YEAR - YEAR / 2
+
     def around(self, day: int) -> range:
         """The days from the trough before `day` to the trough after it."""
         trough = self.peak + YEAR / 2

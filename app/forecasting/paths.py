@@ -57,9 +57,9 @@ def sample_reports(
 ) -> Floats:
     """Final reports of the target around `levels`, with the calendar's effects and noise."""
     habits = reports.habits(days[-1])[0]
-    factors, dispersions = np.array([reports.distortion(habits, day) for day in days]).T[..., None]
+    factors, dispersions = (each[:, None] for each in reports.distortions(habits, np.array(days)))
     generator = random.generator(days[0], Purpose.REPORT)
     scatter = generator.standard_gamma(1 / dispersions, levels.shape) * dispersions
     cases = np.minimum(levels * factors * scatter / habits.one_case, 1e17)
-    sampled: Floats = generator.poisson(cases) * habits.one_case
+    sampled: Floats = generator.poisson(cases).astype(np.float64) * habits.one_case
     return np.minimum(sampled, reports.series.streams[0].ceiling)

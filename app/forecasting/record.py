@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.domain.arrays import Floats, Integers, centred_mean, mean_of_known
+from app.domain.arrays import Floats, Integers, centred_mean, mean_of_known, trailing_mean
 from app.domain.calendar import WEEK, YEAR
 from app.epidemics.reporting.reports import Reports
 
@@ -43,8 +43,7 @@ def build_record(reports: Reports, days: Integers, levels: Floats, ahead: Floats
     offset = _OFFSET_CASES * habits.one_case / per_week
     values = series.target / reports.completeness[0]
     # Each slot holds the week that ends on it.
-    weeks = centred_mean(np.pad(values, (WEEK // 2, 0), constant_values=np.nan), WEEK, 4)
-    logs = np.log((weeks[: len(values)] if per_week > 1 else values) + offset)
+    logs = np.log((trailing_mean(values, WEEK, at_least=4) if per_week > 1 else values) + offset)
     logs[series.target_through - series.first_day + 1 :] = np.nan
 
     def at(curve: Floats, slots: Integers) -> Floats:
@@ -60,7 +59,7 @@ def build_record(reports: Reports, days: Integers, levels: Floats, ahead: Floats
     then = at(logs, outcomes - years_back) - at(logs, outcomes[:, :1] - WEEK - years_back)
     usual = at(centred_mean(logs, 2 * WEEK + 1), outcomes - years_back)
     years = np.isfinite(usual).sum(axis=0)
-    trailing = centred_mean(np.pad(logs, (_HALF_YEAR // 2, 0), constant_values=np.nan), _HALF_YEAR)
+    trailing = trailing_mean(logs, _HALF_YEAR)
     highest = at(np.fmax.accumulate(logs), slots - _CURRENT_WAVE_DAYS)
     every_horizon = np.ones(len(HORIZONS))
     return Record(

@@ -1,4 +1,4 @@
-"""Regions files and thresholds files."""
+"""Files about regions: the list of them, their thresholds and their coupling."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
@@ -7,7 +7,7 @@ from pydantic import BaseModel, ValidationError
 
 from app.domain.calendar import parse_date
 from app.domain.errors import InvalidInputError, Problem, problems_in, quoted
-from app.domain.monitor import Region, Threshold, checked_key
+from app.domain.monitor import Coupling, Region, Threshold, checked_key
 from app.formats.table import Parsers, parse_number, parse_records, parse_text, read_records
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -34,6 +34,13 @@ def thresholds_from_csv(text: str) -> list[Threshold]:
     }
     rows = parse_records(read_records(text, list(parsers), ()), parsers)
     return _build(Threshold, list(parsers), rows, identity=2)
+
+
+def coupling_from_csv(text: str) -> list[Coupling]:
+    """A header alone says that no region has neighbours."""
+    parsers: Parsers = {"region": parse_text, "neighbour": parse_text, "weight": parse_number}
+    rows = list(parse_records(read_records(text, list(parsers), ()), parsers))
+    return _build(Coupling, list(parsers), rows, identity=2) if rows else []
 
 
 def _build(

@@ -13,11 +13,12 @@ from typing import Any
 from sqlalchemy import Connection, Row
 from sqlalchemy.exc import OperationalError
 
+from app.detection.live_map import DetectionMap, MapParameters
 from app.domain.monitor import Region
 from app.domain.series import Revisions
 from app.filtering.particle_filter import Cloud
 from app.filtering.rollback import Update
-from app.services import alarming, documents
+from app.services import alarming, documents, maps
 from app.services.analysis.fusion import Bulletin, Fusion
 from app.services.analysis.region import ENGINE_VERSION, RegionAnalysis
 from app.services.analysis.track import Track
@@ -81,6 +82,7 @@ class _Job:
         self._version = max(row.data_version for row in self._rows.values())
         self.pending = {key for key, row in self._rows.items() if monitors.is_pending(row)}
         self.failed: set[str] = set()
+        self._maps: dict[MapParameters, DetectionMap] = {}
         self._kept: dict[str, _Filtered] = {}
 
     @contextmanager
@@ -112,7 +114,7 @@ class _Job:
             return
         analysis, track = filtered.analysis, Track.of(filtered.update.run)
         outlook = analysis.outlook(filtered.update, fusion)
-        verdict = Verdict(analysis, track, fusion)
+        verdict = Verdict(analysis, track, fusion, self._map)
         summary = documents.summary_of(analysis, track, outlook, verdict)
         parts: dict[results.Part, results.Document] = {
             "summary": summary.model_dump(mode="json"),
@@ -123,7 +125,8 @@ class _Job:
             if current := self._claim(connection, row):
                 results.save(connection, row.id, parts)
                 book = alarming.AlarmBook(self._installation, connection, self.monitor, region)
-                book.record(verdict, summary, current.decided_through)
+                has_news = region.key in self.pending
+                book.record(verdict, summary, current.decided_through, has_news=has_news)
 
     def settle(self) -> None:
         """Only now has every region's news reached the others' forecasts."""
@@ -135,6 +138,15 @@ class _Job:
             with self._database.writing() as connection:
                 monitors.get(connection, self.monitor.key, lock=True)
                 monitors.mark_settled(connection, {row.id: row.data_version for row in done})
+        for parameters, used in self._maps.items():
+            if used.method != "srmc":
+                maps.request_map(self._installation, parameters)
+
+    def _map(self, parameters: MapParameters) -> DetectionMap:
+        if parameters not in self._maps:
+            with self._database.reading() as connection:
+                self._maps[parameters] = maps.find_map(connection, parameters)
+        return self._maps[parameters]
 
     def _filter(self, region: Region) -> _Filtered | None:
         """Cheap when the stored run is up to date."""

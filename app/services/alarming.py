@@ -1,23 +1,26 @@
-"""Turning verdicts into stored alarms, and alarms into notices, in one transaction."""
+"""Turning verdicts into stored decisions and alarms, and those into notices, in one transaction."""
 
-from dataclasses import asdict
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, Literal
 
+from pydantic import TypeAdapter
 from sqlalchemy import Connection, Row
 
-from app.detection.episodes import find_changes
+from app.detection.episodes import Change, Standing, decide
 from app.domain.calendar import date_of
 from app.domain.monitor import Region
 from app.services import delivery
-from app.services.analysis.verdict import Verdict
+from app.services.analysis.verdict import Explanation, Verdict
 from app.services.documents import Summary
 from app.services.installation import Installation
 from app.store import alarms, monitors
 from app.store.monitors import StoredMonitor
 
+Action = Literal["wait", "raise", "hold", "escalate", "clear"]
+
 # Weekly data can be three weeks old and still be the latest there is.
 PAGES_WITHIN = timedelta(days=28)
+_EXPLANATION = TypeAdapter(Explanation)
 
 
 class AlarmBook:
@@ -36,47 +39,86 @@ class AlarmBook:
         self._now = installation.clock()
         self._open = alarms.open_in(connection, self._region_id)
 
-    def record(self, verdict: Verdict, summary: Summary, decided_through: date | None) -> None:
+    def record(
+        self, verdict: Verdict, summary: Summary, decided_through: date | None, *, has_news: bool
+    ) -> None:
         """Past episodes are stored in silence; an alarm pages once it is open on current data."""
-        evidence = verdict.evidence
-        if not len(evidence.days):
+        days = verdict.evidence.days
+        if not len(days):
             self.close()
             return
-        since = decided_through.toordinal() if decided_through else None
-        for change in find_changes(evidence, since, is_open=self._open is not None):
-            if change.kind == "cleared":
-                self._clear(date_of(change.day), summary)
-                continue
-            self._open = alarms.add(
-                self._connection,
-                self._region_id,
-                reason="threshold",
-                raised=date_of(change.day),
-                explanation=asdict(verdict.explain(change.entry)),
-                now=self._now,
-            )
-        latest = date_of(evidence.days[-1])
-        decided = max(latest, decided_through or latest)
+        before = Standing(
+            decided_through.toordinal() if decided_through else None,
+            self._open.alerted_on.toordinal() if self._open else None,
+        )
+        changes, after = decide(verdict.evidence, before)
+        for change in changes:
+            explanation = verdict.explain(change.entry, is_about_a_rise=change.reason == "rise")
+            self._apply(change, explanation, summary)
+        latest = date_of(days[-1])
+        if has_news and not (changes and changes[-1].day == days[-1]):
+            self._store("hold" if self._open else "wait", latest, verdict.explain(-1))
+        decided = date_of(after.decided_through or 0)
         monitors.update_region(self._connection, self._region_id, decided_through=decided)
-        if self._open and not self._open.announced and self._now.date() - latest <= PAGES_WITHIN:
+
+        if self._open is None:
+            return
+        if not self._open.announced and self._is_current(latest):
             self._open = alarms.change(self._connection, self._open.id, announced=True)
             self._notify("alarm.raised", self._open, summary)
+        elif (
+            changes and changes[-1].kind == "escalated" and self._is_current(self._open.alerted_on)
+        ):
+            self._notify("alarm.escalated", self._open, summary)
 
     def close(self) -> None:
         """The data that an open alarm rested on is gone."""
-        self._clear(self._now.date(), None)
+        if self._open:
+            self._store("clear", self._now.date(), None)
+            self._clear(self._open, self._now.date(), None)
 
-    def _clear(self, day: date, summary: Summary | None) -> None:
+    def _apply(self, change: Change, explanation: Explanation, summary: Summary) -> None:
+        day = date_of(change.day)
         if self._open is None:
-            return
-        alarm = alarms.change(self._connection, self._open.id, cleared=max(day, self._open.raised))
+            self._open = alarms.add(
+                self._connection,
+                region_id=self._region_id,
+                reason=change.reason,
+                raised=day,
+                alerted_on=day,
+            )
+            self._store("raise", day, explanation)
+        elif change.kind == "escalated":
+            self._open = alarms.change(self._connection, self._open.id, alerted_on=day)
+            self._store("escalate", day, explanation)
+        else:
+            self._store("clear", day, explanation)
+            self._clear(self._open, day, summary)
+
+    def _clear(self, alarm: Row[Any], day: date, summary: Summary | None) -> None:
+        alarm = alarms.change(self._connection, alarm.id, cleared=max(day, alarm.raised))
         self._open = None
         if alarm.announced:
             self._notify("alarm.cleared", alarm, summary)
 
+    def _is_current(self, day: date) -> bool:
+        return self._now.date() - day <= PAGES_WITHIN
+
+    def _store(self, action: Action, day: date, explanation: Explanation | None) -> None:
+        alarms.add_decision(
+            self._connection,
+            region_id=self._region_id,
+            alarm_id=self._open.id if self._open else None,
+            action=action,
+            date=day,
+            recorded_at=self._now,
+            explanation=explanation and _EXPLANATION.dump_python(explanation, mode="json"),
+        )
+
     def _notify(self, event: str, alarm: Row[Any], summary: Summary | None) -> None:
         configuration = self._monitor.configuration
         decision = summary.decision if summary else None
+        figures = ("probability", "probability_sharp_rise", "level", "threshold")
         data = {
             "monitor": self._monitor.key,
             "monitor_name": configuration.name,
@@ -87,9 +129,7 @@ class AlarmBook:
             "raised": alarm.raised.isoformat(),
             "cleared": alarm.cleared and alarm.cleared.isoformat(),
             "data_through": summary and summary.data_through.isoformat(),
-            "probability": decision and decision.probability,
-            "level": decision and decision.level,
-            "threshold": decision and decision.threshold,
+            **{name: decision and getattr(decision, name) for name in figures},
             "simulated": configuration.simulated,
         }
         delivery.queue_notice(

@@ -6,6 +6,9 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from app.detection.drops import REMEMBERED_DAYS
+from app.detection.live_map import MapParameters
+from app.detection.thresholds import Intensity
 from app.domain.arrays import Floats, known
 from app.domain.calendar import WEEK, date_of
 from app.forecasting.peaks import Peak
@@ -73,6 +76,15 @@ class PeakForecast(BaseModel):
     probability_passed: float
 
 
+class Flag(BaseModel):
+    """A doubt about the data. `before` and `after` are in the target's units."""
+
+    kind: Literal["sudden_drop"] = "sudden_drop"
+    date: date
+    before: float
+    after: float
+
+
 class Summary(BaseModel):
     """A region at a glance. Whether it is stale or in alarm is settled when this is read."""
 
@@ -82,6 +94,9 @@ class Summary(BaseModel):
     probability_rising: float
     probability_above_soon: float
     decision: Explanation | None
+    map_parameters: MapParameters
+    intensity: Intensity | None
+    flags: list[Flag]
     warm_up_days_left: int
     is_sparse: bool
     weekly_levels: list[float]
@@ -95,7 +110,7 @@ def estimate_on(track: Track, day: int) -> Estimate:
     return Estimate(
         date=date_of(day),
         quantiles=_named(BAND_LEVELS, row["level"]),
-        probability=tidy(row["probability"]),
+        probability=tidy(track.probability[day - track.first_day]),
         threshold=tidy(row["threshold"]),
         growth_rate=_named(BAND_LEVELS, row["growth"]),
         reproduction_number=_named(BAND_LEVELS, row["reproduction"]),
@@ -152,6 +167,15 @@ def summary_of(
         probability_rising=tidy(latest["probability_rising"]),
         probability_above_soon=tidy(outlook.probability_above_soon),
         decision=decision,
+        map_parameters=verdict.map.parameters,
+        intensity=analysis.thresholds.intensity(series.last_day, latest["level"][2])
+        if decision
+        else None,
+        flags=[
+            Flag(date=date_of(drop.day), before=tidy(drop.before), after=tidy(drop.after))
+            for drop in analysis.rises.drops
+            if series.last_day - drop.day <= REMEMBERED_DAYS
+        ],
         warm_up_days_left=verdict.reports_needed * analysis.period,
         is_sparse=2 * len(known(recent)) * analysis.period < len(recent),
         weekly_levels=[tidy(level) for level in medians[::-WEEK][:_SPARKLINE_WEEKS][::-1]],

@@ -20,6 +20,9 @@ class JobQueue(Protocol):
     def deliver(self, connection: Connection, webhook_id: int) -> None:
         """Send what is due to a webhook."""
 
+    def solve(self, connection: Connection, map_key: str) -> None:
+        """Solve a detection map, unless it is stored."""
+
 
 def utc_now() -> datetime:
     return datetime.now(UTC)

@@ -26,6 +26,7 @@ class RegionStatus:
     is_stale: bool
     summary: Summary | None
     alarm_since: date | None
+    alarm_reason: str | None
     error: str | None
 
     @property
@@ -49,7 +50,7 @@ def monitor_status(connection: Connection, monitor: StoredMonitor, today: date) 
     rows = {row.key: row for row in monitors.region_rows(connection, monitor.id)}
     documents = results.load_all(connection, monitor.id, "summary")
     summaries = {key: Summary.model_validate(document) for key, document in documents.items()}
-    raised = {it.region: it.raised for it in alarms.page(connection, monitor.id, is_open=True)}
+    open_alarms = {it.region: it for it in alarms.page(connection, monitor.id, is_open=True)}
     latest = max((summary.data_through for summary in summaries.values()), default=today)
     is_historical = today - latest > HISTORICAL_AFTER
     as_of = latest if is_historical else today
@@ -60,10 +61,17 @@ def monitor_status(connection: Connection, monitor: StoredMonitor, today: date) 
         summary = summaries.get(region.key)
         is_stale = summary is not None and summary.data_through < stale_before
         state: State = "stale" if is_stale else summary.state if summary else "warming_up"
-        since = raised.get(region.key)
-        error = rows[region.key].error
+        alarm = open_alarms.get(region.key)
         regions.append(
-            RegionStatus(region, "alarm" if since else state, is_stale, summary, since, error)
+            RegionStatus(
+                region,
+                "alarm" if alarm else state,
+                is_stale,
+                summary,
+                alarm_since=alarm.raised if alarm else None,
+                alarm_reason=alarm.reason if alarm else None,
+                error=rows[region.key].error,
+            )
         )
     pending = [row for row in rows.values() if monitors.is_pending(row)]
     unfiltered = sum(row.filtered_version < row.data_version for row in pending)
@@ -73,6 +81,11 @@ def monitor_status(connection: Connection, monitor: StoredMonitor, today: date) 
 def load_track(connection: Connection, monitor: StoredMonitor, region: str) -> Track | None:
     run = runs.load(connection, monitor.region_id(region), ENGINE_VERSION)
     return Track.of(run) if run else None
+
+
+def load_summary(connection: Connection, monitor: StoredMonitor, region: str) -> Summary | None:
+    document = results.load(connection, monitor.region_id(region), "summary")
+    return Summary.model_validate(document) if document else None
 
 
 def load_forecast(connection: Connection, monitor: StoredMonitor, region: str) -> Forecast:

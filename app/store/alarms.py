@@ -1,12 +1,12 @@
-"""Alarm episodes. What was decided is never rewritten."""
+"""Alarm episodes and the decisions behind them. A decision is never rewritten."""
 
-from collections.abc import Sequence
-from datetime import date, datetime
+from collections.abc import Collection, Sequence
+from datetime import date
 from typing import Any
 
 from sqlalchemy import Connection, Row, insert, select, update
 
-from app.store.tables import alarms, regions
+from app.store.tables import alarms, decisions, regions
 
 
 def open_in(connection: Connection, region_id: int) -> Row[Any] | None:
@@ -14,19 +14,8 @@ def open_in(connection: Connection, region_id: int) -> Row[Any] | None:
     return connection.execute(query).first()
 
 
-def add(
-    connection: Connection,
-    region_id: int,
-    *,
-    reason: str,
-    raised: date,
-    explanation: dict[str, Any],
-    now: datetime,
-) -> Row[Any]:
-    row = insert(alarms).values(
-        region_id=region_id, reason=reason, raised=raised, explanation=explanation, recorded_at=now
-    )
-    return connection.execute(row.returning(alarms)).one()
+def add(connection: Connection, **columns: object) -> Row[Any]:
+    return connection.execute(insert(alarms).values(columns).returning(alarms)).one()
 
 
 def change(connection: Connection, alarm_id: int, **columns: object) -> Row[Any]:
@@ -43,9 +32,16 @@ def page(
     after: int | None = None,
     limit: int | None = None,
 ) -> Sequence[Row[Any]]:
-    """In the order they were recorded."""
-    query = select(alarms, regions.c.key.label("region")).join(regions)
-    query = query.where(regions.c.monitor_id == monitor_id, alarms.c.id > (after or 0))
+    """In the order they were recorded, each with the explanation of its raising."""
+    raising = (decisions.c.alarm_id == alarms.c.id) & (decisions.c.action == "raise")
+    query = (
+        select(
+            alarms, regions.c.key.label("region"), decisions.c.explanation, decisions.c.recorded_at
+        )
+        .join(regions, regions.c.id == alarms.c.region_id)
+        .join(decisions, raising)
+        .where(regions.c.monitor_id == monitor_id, alarms.c.id > (after or 0))
+    )
     if region_id is not None:
         query = query.where(alarms.c.region_id == region_id)
     if is_open is not None:
@@ -53,3 +49,26 @@ def page(
             alarms.c.cleared.is_(None) if is_open else alarms.c.cleared.is_not(None)
         )
     return connection.execute(query.order_by(alarms.c.id).limit(limit)).all()
+
+
+def escalations(connection: Connection, alarm_ids: Collection[int]) -> dict[int, list[date]]:
+    query = select(decisions.c.alarm_id, decisions.c.date).where(
+        decisions.c.alarm_id.in_(alarm_ids), decisions.c.action == "escalate"
+    )
+    dates: dict[int, list[date]] = {alarm_id: [] for alarm_id in alarm_ids}
+    for row in connection.execute(query.order_by(decisions.c.id)):
+        dates[row.alarm_id].append(row.date)
+    return dates
+
+
+def add_decision(connection: Connection, **columns: object) -> None:
+    connection.execute(insert(decisions).values(columns))
+
+
+def decisions_page(
+    connection: Connection, region_id: int, after: int | None, limit: int | None
+) -> Sequence[Row[Any]]:
+    query = select(decisions).where(
+        decisions.c.region_id == region_id, decisions.c.id > (after or 0)
+    )
+    return connection.execute(query.order_by(decisions.c.id).limit(limit)).all()

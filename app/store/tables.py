@@ -148,8 +148,7 @@ alarms = Table(
     Column("reason", Text, nullable=False),
     Column("raised", Date, nullable=False),
     Column("cleared", Date),
-    Column("recorded_at", Moment, nullable=False),
-    Column("explanation", JSON, nullable=False),
+    Column("alerted_on", Date, nullable=False),
     Column("announced", Boolean, nullable=False, default=False),
     Index(
         "uq_fl_alarms_one_open",
@@ -158,6 +157,27 @@ alarms = Table(
         sqlite_where=text("cleared IS NULL"),
         postgresql_where=text("cleared IS NULL"),
     ),
+)
+
+# Append-only.
+decisions = Table(
+    "fl_decisions",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("region_id", ForeignKey("fl_regions.id"), nullable=False, index=True),
+    Column("alarm_id", ForeignKey("fl_alarms.id"), index=True),
+    Column("action", Text, nullable=False),
+    Column("date", Date, nullable=False),
+    Column("recorded_at", Moment, nullable=False),
+    Column("explanation", JSON(none_as_null=True)),
+)
+
+maps = Table(
+    "fl_maps",
+    metadata,
+    Column("key", Text, primary_key=True),
+    Column("advantage", LargeBinary, nullable=False),
+    Column("solved_at", Moment, nullable=False),
 )
 
 webhooks = Table(

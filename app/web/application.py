@@ -8,7 +8,7 @@ from fastapi.security import HTTPBearer
 
 from app.services.installation import Installation
 from app.web import assets, health
-from app.web.api import exports, monitors, observations, results, webhooks
+from app.web.api import alarms, exports, monitors, observations, results, webhooks
 from app.web.gate import Gate
 from app.web.pages import dashboard, sign_in
 from app.web.problems import MEDIA_TYPE, ProblemDocument, handle_errors
@@ -40,7 +40,7 @@ def create_application(installation: Installation) -> FastAPI:
         dependencies=[Depends(HTTPBearer(auto_error=False))],
         responses={"default": {"model": ProblemDocument, "description": "A problem"}},
     )
-    for module in (monitors, observations, results, exports, webhooks):
+    for module in (monitors, observations, results, alarms, exports, webhooks):
         api.include_router(module.router)
     for router in (api, health.router, sign_in.router, dashboard.router):
         application.include_router(router)

@@ -2,7 +2,7 @@
 
 from app.resources import STATIC, installed_file
 from app.services.backtest.run import Backtest
-from app.web.charts.backtest import NAMES, BacktestCharts
+from app.web.charts.backtest import DETECTORS, NAMES, BacktestCharts
 from app.web.rendering import render_text
 
 
@@ -12,6 +12,7 @@ def report_html(backtest: Backtest) -> str:
         "monitor": backtest.monitor,
         "scores": backtest.scores,
         "names": NAMES,
+        "detectors": DETECTORS,
         "charts": BacktestCharts(backtest),
         "style": (STATIC / "feverline.css").read_text(encoding="utf-8"),
         "scripts": [path.read_text(encoding="utf-8") for path in scripts],

@@ -14,10 +14,10 @@ from app.store.database import Database, database_url
 from app.store.migrate import migrate
 
 APPLICATION = "feverline"
-# Jobs hold only a key and have no steps, so any release can run any other's.
+# Jobs hold only a key and have one step, so any release can run any other's.
 JOBS_VERSION = "1"
 # Each is the name of a workflow and of its queue.
-ADVANCE, DELIVER = "advance", "deliver"
+ADVANCE, DELIVER, SOLVE = "advance", "deliver", "solve"
 
 
 class DurableQueue:
@@ -33,6 +33,9 @@ class DurableQueue:
 
     def deliver(self, connection: Connection, webhook_id: int) -> None:
         self.enqueue(connection, DELIVER, str(webhook_id))
+
+    def solve(self, connection: Connection, map_key: str) -> None:
+        self.enqueue(connection, SOLVE, map_key)
 
     def enqueue(self, connection: Connection, job: str, key: str) -> None:
         # Not deduplicated: that would also refuse a job while its twin runs on older data.

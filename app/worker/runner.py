@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from uuid import uuid4
 
@@ -11,14 +11,14 @@ from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer
 from app.services.advance import advance_monitor, queue_outdated
 from app.services.delivery import deliver_due
 from app.services.installation import Installation
+from app.services.maps import solve_map
 from app.store import workers
 from app.worker.housekeeping import Housekeeper
-from app.worker.queue import ADVANCE, APPLICATION, DELIVER, JOBS_VERSION
+from app.worker.queue import ADVANCE, APPLICATION, DELIVER, JOBS_VERSION, SOLVE
 
 _POLL_SECONDS = 0.1
-# Two, so that one monitor's first load does not hold up another's alarms.
-_MONITORS_AT_ONCE = 2
-_WEBHOOKS_AT_ONCE = 32
+# Two monitors, so that one's first load does not hold up another's alarms.
+_JOBS_AT_ONCE = {ADVANCE: 2, DELIVER: 32, SOLVE: 1}
 
 
 @contextmanager
@@ -57,17 +57,11 @@ def _launch(installation: Installation, worker_id: str, stopping: threading.Even
         )
     )
 
-    # Both jobs mean "catch up", so a recovered one simply starts again.
-    @DBOS.workflow(name=ADVANCE)
-    def advance(monitor: str) -> None:
-        advance_monitor(installation, monitor, stopping.is_set)
-
-    @DBOS.workflow(name=DELIVER)
-    def deliver(webhook_id: str) -> None:
-        deliver_due(installation, int(webhook_id), stopping.is_set)
-
+    _register(ADVANCE, lambda monitor: advance_monitor(installation, monitor, stopping.is_set))
+    _register(DELIVER, lambda webhook: deliver_due(installation, int(webhook), stopping.is_set))
+    _register(SOLVE, lambda key: solve_map(installation, key))
     DBOS.launch()
-    for queue, at_once in ((ADVANCE, _MONITORS_AT_ONCE), (DELIVER, _WEBHOOKS_AT_ONCE)):
+    for queue, at_once in _JOBS_AT_ONCE.items():
         DBOS.register_queue(
             queue,
             partition_concurrency=1,
@@ -75,3 +69,15 @@ def _launch(installation: Installation, worker_id: str, stopping: threading.Even
             polling_interval_sec=_POLL_SECONDS,
             on_conflict="always_update",
         )
+
+
+def _register(name: str, work: Callable[[str], None]) -> None:
+    """A job is one step that means "catch up", so a recovered one simply starts again."""
+
+    @DBOS.step(name=f"{name}_step")
+    def step(key: str) -> None:
+        work(key)
+
+    @DBOS.workflow(name=name)
+    def workflow(key: str) -> None:
+        step(key)

@@ -30,6 +30,13 @@ def upgrade() -> None:
         postgresql_where=sa.text("revoked_at IS NULL"),
     )
     op.create_table(
+        "fl_maps",
+        sa.Column("key", sa.Text(), nullable=False),
+        sa.Column("advantage", sa.LargeBinary(), nullable=False),
+        sa.Column("solved_at", sa.DateTime(), nullable=False),
+        sa.PrimaryKeyConstraint("key", name="pk_fl_maps"),
+    )
+    op.create_table(
         "fl_monitors",
         sa.Column("id", SERIAL, nullable=False),
         sa.Column("key", sa.Text(), nullable=False),
@@ -113,8 +120,7 @@ def upgrade() -> None:
         sa.Column("reason", sa.Text(), nullable=False),
         sa.Column("raised", sa.Date(), nullable=False),
         sa.Column("cleared", sa.Date()),
-        sa.Column("recorded_at", sa.DateTime(), nullable=False),
-        sa.Column("explanation", sa.JSON(), nullable=False),
+        sa.Column("alerted_on", sa.Date(), nullable=False),
         sa.Column("announced", sa.Boolean(), nullable=False),
         sa.ForeignKeyConstraint(["region_id"], ["fl_regions.id"], name="fk_fl_alarms_region_id"),
         sa.PrimaryKeyConstraint("id", name="pk_fl_alarms"),
@@ -183,6 +189,21 @@ def upgrade() -> None:
         sa.ForeignKeyConstraint(["region_id"], ["fl_regions.id"], name="fk_fl_runs_region_id"),
         sa.PrimaryKeyConstraint("region_id", name="pk_fl_runs"),
     )
+    op.create_table(
+        "fl_decisions",
+        sa.Column("id", SERIAL, nullable=False),
+        sa.Column("region_id", SERIAL, nullable=False),
+        sa.Column("alarm_id", SERIAL),
+        sa.Column("action", sa.Text(), nullable=False),
+        sa.Column("date", sa.Date(), nullable=False),
+        sa.Column("recorded_at", sa.DateTime(), nullable=False),
+        sa.Column("explanation", sa.JSON(none_as_null=True)),
+        sa.ForeignKeyConstraint(["alarm_id"], ["fl_alarms.id"], name="fk_fl_decisions_alarm_id"),
+        sa.ForeignKeyConstraint(["region_id"], ["fl_regions.id"], name="fk_fl_decisions_region_id"),
+        sa.PrimaryKeyConstraint("id", name="pk_fl_decisions"),
+    )
+    op.create_index("ix_fl_decisions_alarm_id", "fl_decisions", ["alarm_id"])
+    op.create_index("ix_fl_decisions_region_id", "fl_decisions", ["region_id"])
     op.create_table(
         "fl_deliveries",
         sa.Column("id", SERIAL, nullable=False),

@@ -8,6 +8,7 @@ from app.cli.main import main
 REGIONS = "region,name,population,latitude,longitude\nnorth,North,1000,,\n"
 COUNTS = "date,region,stream,value\n2025-01-04,north,a,1\n2025-01-11,north,a,2\n"
 IMPORT = "import counts.csv --monitor m --regions regions.csv"
+BACKTEST = "backtest counts.csv --regions regions.csv --out out --to 2025-02-01"
 
 
 @pytest.fixture
@@ -63,6 +64,10 @@ def test_a_refused_file_leaves_no_monitor_behind(feverline, tmp_path):
         (f"{IMPORT} --target b", "'b' is not one of the streams: a"),
         (f"{IMPORT} --period week", "must name its stream"),
         (f"{IMPORT} --kind b=index", "there is no stream 'b'"),
+        (f"{BACKTEST} --target b --from 2025-01-01", "no values of 'b'; its streams: a"),
+        (f"{BACKTEST} --target a --from 2025-03-01", "is after --to"),
+        (f"{BACKTEST} --target a --from 2025-01-01 --model x", "there is no model 'x'"),
+        ("map two-pool --out no/map.csv", "No such file"),
         (f"{IMPORT} --period a=month", "'day' or 'week'"),
     ],
 )
@@ -81,6 +86,12 @@ def test_mistakes_get_a_message(feverline, line, message):
 def test_bad_settings_get_a_message(feverline, monkeypatch, name, value, message):
     monkeypatch.setenv(f"FEVERLINE_{name}", value)
     assert message in feverline("key list")
+
+
+def test_export_has_nothing_to_say_before_there_are_results(feverline):
+    feverline(IMPORT)
+    assert feverline("export --monitor m") == "region,date,quantile,value\n"
+    assert "has no forecast yet" in feverline("export --monitor m --hubverse flu")
 
 
 def test_a_busy_port_is_an_error_on_standard_error_without_a_traceback(commands):

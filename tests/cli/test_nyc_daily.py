@@ -27,6 +27,10 @@ def test_bands_follow_the_winters_and_no_summer_has_an_alarm(commands, real_data
     alarms = api.items("alarms", "nyc")
     assert [alarm for alarm in alarms if alarm["raised"][5:7] in ("07", "08")] == []
 
+    assert {
+        it["region"] for it in alarms if max(it["escalations"], default="") >= "2020-03"
+    } == BOROUGHS
+
     for borough in BOROUGHS:
         estimates = api.items(f"regions/{borough}/estimates", "nyc")
         reports = api.items("observations", "nyc", region=borough, stream="ed_ili")

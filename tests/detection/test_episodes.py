@@ -1,12 +1,20 @@
 import numpy as np
 
-from app.detection.episodes import Evidence, find_changes
+from app.detection.episodes import Evidence, Standing, decide
 
 
-def changes(probabilities, step=1, decided_through=None, is_open=False):
-    chances, ones = np.array(probabilities, float), np.ones(len(probabilities))
-    evidence = Evidence(step * np.arange(len(chances)), chances, chances, ones / 100, ones * 0.7)
-    return [(it.kind, it.day) for it in find_changes(evidence, decided_through, is_open)]
+def decided(epidemic, rise=None, step=1, is_out_of_season=False, standing=None):
+    chances, ones = np.array(epidemic, float), np.ones(len(epidemic))
+    rises = np.array(rise or 0 * ones, float)
+    days = step * np.arange(len(chances))
+    evidence = Evidence(
+        days, chances, chances, rises, ones == is_out_of_season, 0.7 * ones, 0.8 * ones
+    )
+    return decide(evidence, standing or Standing())[0]
+
+
+def changes(*arguments, **options):
+    return [(each.kind, each.day) for each in decided(*arguments, **options)]
 
 
 def test_an_alarm_clears_after_more_than_a_week_of_calm_and_can_be_raised_again():
@@ -26,6 +34,18 @@ def test_hovering_makes_one_alarm():
 
 
 def test_revised_history_is_not_decided_again_but_the_latest_day_is():
-    assert changes([0.9, 0.9, 0.1], decided_through=2) == []
-    assert changes([0.9, 0.9, 0.9], decided_through=2) == [("raised", 2)]
-    assert changes([0, 0, 0], decided_through=2, is_open=True) == [("cleared", 2)]
+    assert changes([0.9, 0.9, 0.1], standing=Standing(2)) == []
+    assert changes([0.9, 0.9, 0.9], standing=Standing(2)) == [("raised", 2)]
+    assert changes([0, 0, 0], standing=Standing(2, alerted_on=0)) == [("cleared", 2)]
+
+
+def test_a_sharp_rise_raises_an_alarm_only_out_of_season():
+    rise = [0, 0.75, 0.9, *[0] * 9]
+    raised, cleared = decided([0] * 12, rise, is_out_of_season=True)
+    assert (raised.reason, raised.day, cleared.kind, cleared.day) == ("rise", 2, "cleared", 10)
+    assert decided([0] * 12, rise) == []
+
+
+def test_only_a_renewed_rise_escalates():
+    assert changes([1] * 60, [1] * 60) == [("raised", 0)]
+    assert changes([1] * 60, [1] * 10 + [0] * 10 + [1] * 40) == [("raised", 0), ("escalated", 20)]

@@ -1,27 +1,51 @@
 import numpy as np
 import pytest
 
-from app.detection.live_map import live_map
+from app.detection.live_map import MapParameters, solved_map, stand_in_map
+from app.detection.reduced.learning import Learning
+from app.detection.solver.problem import follow
+from app.domain.monitor import AlarmPolicy
 
 HAZARDS = np.array([0.0005, 0.005, 0.05, 0.2])
+REFERENCE = {1: [0.60, 0.74, 0.82, 0.88], 2: [0.89, 0.91, 0.92, 0.93]}
 
 
-@pytest.mark.parametrize(
-    ("signal", "expected"), [(1, [0.60, 0.74, 0.82, 0.88]), (2, [0.89, 0.91, 0.92, 0.93])]
-)
-def test_boundaries_match_independent_reference_values(signal, expected):
-    assert live_map(20, signal).boundary(HAZARDS) == pytest.approx(expected, abs=0.03)
+def exact_map(cost, signal):
+    return stand_in_map(MapParameters(cost, signal, 1))
+
+
+@pytest.mark.parametrize("signal", [1, 2])
+def test_the_stand_in_matches_independent_reference_values(signal):
+    assert exact_map(20, signal).boundary(HAZARDS) == pytest.approx(REFERENCE[signal], abs=0.03)
+
+
+def test_with_the_hazard_held_fixed_the_solver_finds_the_same_boundary():
+    solved = solved_map(MapParameters(20, 1, 1), Learning(1, 0.01, memory=1, drift_sd=0))
+    assert solved.boundary(HAZARDS[1:]) == pytest.approx(REFERENCE[1][1:], abs=0.04)
 
 
 def test_with_no_signal_the_boundary_is_the_closed_form():
     # P then only climbs, so it pays to wait while P < cost * hazard * (1 - P).
-    boundary = live_map(20, 1e-9).boundary(HAZARDS[1:])
-    assert boundary == pytest.approx(20 * HAZARDS[1:] / (1 + 20 * HAZARDS[1:]), abs=0.02)
+    hazards = np.array([0.02, 0.06, 0.17])
+    expected = 20 * hazards / (1 + 20 * hazards)
+    assert exact_map(20, 1e-9).boundary(hazards) == pytest.approx(expected, abs=0.02)
 
 
 def test_dearer_false_alarms_ask_for_more_certainty():
-    cheap, dear = (live_map(cost, 1).boundary(HAZARDS) for cost in (5, 40))
-    assert (cheap < dear).all()
+    assert (exact_map(8, 1).boundary(HAZARDS) < exact_map(40, 1).boundary(HAZARDS)).all()
+
+
+def test_a_wanted_false_alarm_probability_is_about_what_the_solved_map_gives():
+    parameters = MapParameters.of(AlarmPolicy(false_alarm_probability=0.08), 1.5, 1)
+    solved = solved_map(parameters)
+    outcomes = follow(
+        parameters.model,
+        np.tile([np.log(0.01), 0], (20_000, 1)),
+        lambda states, _step: states[:, 1] >= solved.boundary(np.exp(states[:, 0])),
+        5000,
+        np.random.default_rng(0),
+    )
+    assert outcomes.false_alarm.mean() == pytest.approx(0.08, abs=0.02)
 
 
 def simulated_cost(boundary, start, hazard=0.05, signal=1, cost=20, paths=100_000):
@@ -41,7 +65,7 @@ def simulated_cost(boundary, start, hazard=0.05, signal=1, cost=20, paths=100_00
 
 
 def test_the_map_costs_what_it_says_and_less_than_other_boundaries():
-    solved = live_map(20, 1)
+    solved = exact_map(20, 1)
     announcing, waiting = solved.costs(0.3, 0.05)
     best = simulated_cost(solved.boundary(0.05), 0.3)
     assert (announcing, waiting) == pytest.approx((14, best), rel=0.02)

@@ -1,7 +1,12 @@
 import numpy as np
 import pytest
+from scipy import stats
 
-from app.detection.moving_epidemic import epidemic_weeks, moving_epidemic_threshold
+from app.detection.moving_epidemic import (
+    epidemic_weeks,
+    intensity_thresholds,
+    moving_epidemic_threshold,
+)
 from tests.support.data import TODAY, analyse, counts, observations, rows
 
 SEASON = np.array([*range(1, 11), 60, 200, 400, 200, 60, *[2] * 18], float)
@@ -31,6 +36,16 @@ def test_past_seasons_give_the_threshold_where_waves_build_slowly():
     threshold = analysis.thresholds.on(TODAY.toordinal())
     assert threshold.source == "past_seasons"
     assert 200 < threshold.value < 700
+    ranks = [
+        analysis.thresholds.intensity(TODAY.toordinal(), level) for level in (100, 800, 1800, 9000)
+    ]
+    assert ranks == ["baseline", "low", "medium", "very_high"]
+
+
+def test_intensity_steps_are_quantiles_of_a_lognormal_fitted_to_the_epidemics_highest_weeks():
+    logs = np.log([200, 200, 400] * 10)
+    expected = stats.lognorm.ppf([0.4, 0.9, 0.975], logs.std(ddof=1), scale=np.exp(logs.mean()))
+    assert intensity_thresholds([SEASON] * 10) == pytest.approx(expected, rel=1e-4)
 
 
 def test_an_analysts_threshold_holds_from_its_date():

@@ -90,3 +90,18 @@ def test_extreme_series_give_finite_results(values, kind, period, step):
     for quantiles in (result.outlook.quantiles, result.outlook.peak.size):
         assert np.isfinite(quantiles).all()
         assert 0 <= quantiles.min() <= quantiles.max() <= (1 if kind == "share" else np.inf)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_feed_that_halves_is_flagged_and_its_return_raises_no_alarm(seed):
+    result = Analysed(rows(counts([100] * 60 + [50] * 28 + [100] * 30, seed)))
+    (drop,) = result.analysis.rises.drops
+    assert 60 < drop.day - result.track.first_day <= 67
+    assert drop.before == pytest.approx(100, rel=0.1)
+    assert result.alarms == []
+
+
+@pytest.mark.parametrize("low", [80, 95])
+def test_a_level_that_crosses_the_threshold_every_other_day_is_one_alarm(low):
+    given = {"thresholds": [{"region": "north", "from": "2020-01-01", "threshold": 100}]}
+    assert Analysed(rows([50] * 40 + [200 - low, low] * 40), alarm=given).alarms == ["raised"]

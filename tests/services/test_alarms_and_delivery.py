@@ -4,6 +4,7 @@ from datetime import timedelta
 import pytest
 
 from app.services.delivery import MOST_ATTEMPTS
+from app.services.maps import solve_map
 from tests.support.data import TODAY, counts, rising, rows
 
 CALM = counts([50] * 30, seed=1)
@@ -30,7 +31,10 @@ def test_a_wave_is_one_alarm_with_one_raise_and_one_clear(service, webhook, rece
         service.load(wave[start:stop])
     (alarm,) = service.items("alarms", open=True)
     why = alarm["explanation"]
-    assert why["probability"] >= why["boundary"]
+    assert (
+        why["probability_sharp_rise" if alarm["reason"] == "rise" else "probability"]
+        >= why["boundary"]
+    )
     assert why["cost_of_waiting"] >= why["cost_of_announcing"]
     assert str(TODAY - timedelta(20)) < alarm["raised"] < str(TODAY - timedelta(8))
 
@@ -80,6 +84,73 @@ def test_an_alarm_that_loses_its_grounds_is_cleared_and_kept(service, webhook, r
         service.load([it | {"value": 50 if remedy == "correct" else None} for it in rows(rising())])
     assert service.items("alarms") == [alarm | {"cleared": str(TODAY)}]
     assert receiver.events == ["alarm.raised", "alarm.cleared"]
+
+
+def test_a_renewed_rise_escalates_an_open_alarm_once(service, webhook, receiver):
+    wave = rows(rising() + counts([330] * 40 + [330 * 1.12**day for day in range(12)]))
+    for part in (wave[:-12], wave[-12:-3], wave[-3:]):
+        service.load(part)
+    (alarm,) = service.items("alarms")
+    (escalated,) = alarm["escalations"]
+    assert str(TODAY - timedelta(10)) < escalated < str(TODAY - timedelta(2))
+    assert receiver.events == ["alarm.raised", "alarm.escalated"]
+    assert "A renewed rise escalated it" in service.client.get("/monitors/fever/regions/north").text
+
+
+def test_decisions_name_what_was_known_and_are_never_rewritten(service):
+    given = [{"region": "north", "from": "2020-01-01", "threshold": 70}]
+    service.create(regions=["north", "south"], alarm={"thresholds": given}, particles=500)
+    service.load(rows(rising(), "south") + rows(CALM))
+    (waited,) = service.items("regions/north/decisions")
+    why = waited["explanation"]
+    assert (waited["action"], waited["date"], why["threshold_source"]) == (
+        "wait",
+        str(TODAY),
+        "analyst",
+    )
+    assert why["cost_of_waiting"] < why["cost_of_announcing"]
+    assert why["neighbours"] == [{"region": "south", "pressure": pytest.approx(1, abs=0.02)}]
+    assert [each["value"] for each in why["reports"]] == CALM[-7:]
+
+    service.load(rows([90, 100, 110, 120, 130]))
+    kept, raised = service.items("regions/north/decisions")
+    assert (kept, raised["action"], raised["date"]) == (waited, "raise", str(TODAY))
+    assert raised["explanation"]["reports"][-1]["value"] == 130
+
+
+def test_an_empty_coupling_table_takes_the_neighbours_away(service):
+    hazards = []
+    for coupling in (None, []):
+        service.create(regions=["north", "south"], alarm={"coupling": coupling}, particles=200)
+        service.load(rows(rising(), "south") + rows(CALM))
+        hazards.append(service.get("status")["regions"][0]["decision"]["hazard"])
+    assert hazards == pytest.approx([0.071, 1 / 365], rel=0.03)
+
+
+def test_a_map_is_solved_in_the_background_stored_and_solved_again_for_a_new_policy(
+    service, monkeypatch
+):
+    asked = []
+    monkeypatch.setattr(
+        service.installation.jobs, "solve", lambda _connection, key: asked.append(key)
+    )
+    service.create(streams=[{"key": "visits", "period": "week"}], particles=200)
+    service.load(rows(counts([900] * 12 + [2000, 4000, 8000]), step=7))
+    assert service.states() == {"north": "alarm"}
+    assert service.get("regions/north/detection-map")["method"] == "fixed_hazard"
+    while asked:
+        solve_map(service.installation, asked.pop())
+    cheap = service.get("regions/north/detection-map")
+    service.load(rows([8001], step=7))
+    assert (cheap["method"], asked) == ("srmc", [])
+
+    service.create(
+        streams=[{"key": "visits", "period": "week"}], particles=200, alarm={"false_alarm_cost": 90}
+    )
+    service.work()
+    assert asked
+    dear = service.get("regions/north/detection-map")
+    assert dear["boundary"][-1]["probability"] > cheap["boundary"][-1]["probability"]
 
 
 def test_a_webhook_hears_its_own_monitor_or_all(service, webhook, receiver):

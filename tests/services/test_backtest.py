@@ -63,10 +63,7 @@ def test_each_release_gets_four_weeks_of_quantiles_peaks_and_one_alarm(whole):
     )
 
     alarms = table(whole, "alarms")
-    assert [(it["region"], it["reason"]) for it in alarms] == [
-        ("'=north", "threshold"),
-        ("south", "threshold"),
-    ]
+    assert sorted(alarm["region"] for alarm in alarms) == ["'=north", "south"]
     for alarm in alarms:
         assert {alarm["raised"], alarm["cleared"]} <= releases
         assert date.fromisoformat(alarm["raised"]) - date.fromisoformat(
@@ -95,6 +92,9 @@ def test_the_scores_are_those_of_the_written_forecasts(whole):
         ["7", "14", "21", "28"],
         REGIONS,
     )
+    usual = {each["detector"]: each for each in scores["alarms"] if each["is_usual_setting"]}
+    assert list(usual) == ["feverline", "ears_c1", "ears_c2", "ears_c3", "ewma_p"]
+    assert (usual["feverline"]["epidemics"], usual["feverline"]["missed"]) == (2, 0)
     assert scores["peaks"]["overall"]["forecasts"] > 20
 
 

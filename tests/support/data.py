@@ -4,7 +4,8 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from app.detection.episodes import find_changes
+from app.detection.episodes import Standing, decide
+from app.detection.live_map import stand_in_map
 from app.domain.monitor import Monitor
 from app.domain.observation import Observation
 from app.domain.series import Revisions
@@ -73,6 +74,6 @@ class Analysed:
         self.levels = self.track.rows["level"]
         fusion = Fusion(analysis.monitor, {"north": analysis.bulletin(update)})
         self.outlook = analysis.outlook(update, fusion)
-        self.verdict = Verdict(analysis, self.track, fusion)
-        self.changes = find_changes(self.verdict.evidence, None, is_open=False)
+        self.verdict = Verdict(analysis, self.track, fusion, stand_in_map)
+        self.changes, _ = decide(self.verdict.evidence, Standing())
         self.alarms = [change.kind for change in self.changes]

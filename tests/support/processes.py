@@ -12,7 +12,7 @@ import httpx
 from tests.support.service import Api
 
 # Only bounds a hang; no test is about speed.
-PATIENCE_SECONDS = 180
+PATIENCE_SECONDS = 90
 
 
 def eventually(condition):
@@ -80,7 +80,7 @@ class Commands:
             env=self.environment,
             capture_output=True,
             text=True,
-            timeout=3 * PATIENCE_SECONDS,
+            timeout=4 * PATIENCE_SECONDS,
         )
         assert done.returncode == 0 or not check, done.stderr
         return done

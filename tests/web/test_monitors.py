@@ -30,6 +30,11 @@ def test_a_monitor_is_created_read_listed_and_can_be_sent_back(service):
         ({"model": "oracle"}, "choose from seasonal"),
         ({"parameters": {"infectious_days": 0}}, "parameters.infectious_days"),
         ({"country": "ZZ"}, "no public holidays"),
+        ({"alarm": {"false_alarm_cost": 9, "false_alarm_probability": 0.1}}, "not both"),
+        (
+            {"alarm": {"coupling": [{"region": "north", "neighbour": "x", "weight": 1}]}},
+            "region 'x'",
+        ),
         ({"key": "other"}, "differs from the key"),
     ],
 )

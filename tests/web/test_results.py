@@ -2,7 +2,7 @@ from datetime import date, timedelta
 
 import pytest
 
-from tests.support.data import TODAY, counts, rising, rows
+from tests.support.data import TODAY, configuration, counts, rising, rows
 
 
 def test_results_follow_the_data_and_say_while_they_lag(service):
@@ -41,16 +41,18 @@ def test_a_forecast_is_23_ordered_quantiles_for_four_weeks(service, period, step
     assert 40 < forecast[0]["quantiles"]["0.5"] < 62
 
 
-def test_the_peak_lies_ahead_of_a_rise_and_behind_a_fall(service):
-    wave = rising()
-    service.create(regions=["north", "south"])
-    service.load(rows(wave) + rows(wave + wave[:-25:-1], region="south"))
+def test_in_spring_the_peak_lies_ahead_of_a_rise_and_behind_a_fall(service):
+    wave, today = rising(), date(2025, 4, 30)
+    monitor = configuration(["north", "south"])
+    monitor["regions"] = [each | {"latitude": 50, "longitude": 0} for each in monitor["regions"]]
+    service.call("PUT", "/monitors/fever", json=monitor)
+    service.load(rows(wave, end=today) + rows(wave + wave[:-25:-1], region="south", end=today))
     ahead, behind = (service.get(f"regions/{key}/peak") for key in ("north", "south"))
     assert ahead["probability_passed"] < 0.1
     assert ahead["size"]["quantiles"]["0.5"] > wave[-1]
     assert behind["probability_passed"] > 0.5
     assert (
-        abs(date.fromisoformat(behind["date"]["quantiles"]["0.25"]) - (TODAY - timedelta(24))).days
+        abs(date.fromisoformat(behind["date"]["quantiles"]["0.25"]) - (today - timedelta(24))).days
         <= 1
     )
     assert behind["duration"]["quantiles"]["0.025"] >= 25
@@ -99,3 +101,20 @@ def test_the_openapi_document_describes_errors_as_problems(service):
     assert list(operation["responses"]["default"]["content"]) == ["application/problem+json"]
     assert set(operation["requestBody"]["content"]) == {"application/json", "text/csv"}
     assert operation["security"] == [{"HTTPBearer": []}]
+
+
+def test_classic_detectors_are_served_beside_ours(service):
+    service.create()
+    service.post(rows([9, 11, 10, 12, 8, 10, 10, 9, 11, 10, 10, 30]))
+    first = service.get("regions/north/detectors", limit=11)
+    (last,) = service.items("regions/north/detectors", cursor=first["next"])
+    assert (first["items"][0]["ears_c1"], first["items"][-1]["flagged_by"]) == (None, [])
+    assert (last["ears_c2"], last["flagged_by"]) == (15.4919, ["ears_c1", "ears_c2", "ears_c3"])
+
+
+def test_a_sudden_drop_is_flagged_in_the_status_and_on_the_page(service):
+    service.create(particles=200)
+    service.load(rows(counts([100] * 60 + [50] * 10)))
+    (flag,) = service.get("status")["regions"][0]["flags"]
+    assert flag["kind"] == "sudden_drop"
+    assert "left the feed" in service.client.get("/monitors/fever/regions/north").text

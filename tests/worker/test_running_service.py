@@ -30,6 +30,7 @@ def test_a_rising_series_brings_one_webhook_that_the_standard_library_verifies(
     caught_up(api)
     eventually(lambda: api.call("GET", "/webhooks/1/deliveries")["items"][0]["delivered_at"])
     assert len(api.call("GET", "/webhooks/1/deliveries")["items"]) == 1
+    eventually(lambda: api.get("regions/north/detection-map")["method"] == "srmc")
     assert server.stop() == 0
 
     ((body, headers),) = receiver.requests

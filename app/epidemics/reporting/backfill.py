@@ -12,10 +12,11 @@ from app.domain.arrays import Floats
 from app.domain.series import Revisions
 
 _AGES = {1: 14, 7: 4}
-_HALF_LIFE_DAYS = {1: 28, 7: 56}
+_HALF_LIFE_DAYS = {1: 42, 7: 84}
 _MEMORY_DAYS = 364
 _PRIOR_REPORTS = 1.0
 _TELLING_CASES = 5
+_LARGEST_DEVIATION = 3.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,12 @@ def learn_backfill(revisions: Revisions, stream: int, one_case: float) -> Backfi
     weights = recency[:, None] * middle / (middle + _TELLING_CASES * one_case)
     evidence = weights.sum(axis=0) + _PRIOR_REPORTS
     mean = (weights * growth).sum(axis=0) / evidence
+    # One wild revision must not make every new report look unreliable for months.
+    for _ in range(2):
+        deviation = (weights * np.abs(growth - mean)).sum(axis=0) / (weights.sum(axis=0) + 1e-9)
+        reach = _LARGEST_DEVIATION * deviation
+        growth = np.clip(growth, mean - reach, mean + reach)
+        mean = (weights * growth).sum(axis=0) / evidence
     variance = (weights * np.square(growth - mean)).sum(axis=0) / evidence
     shares = np.clip((2 - mean) / (2 + mean), 0.05, 20)
     return Backfill(np.cumprod(shares[::-1])[::-1], np.cumsum(variance[::-1])[::-1])

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from app.domain.arrays import Booleans, Floats, centred_mean, known, quantile_of
+from app.domain.arrays import Booleans, Floats, Integers, centred_mean, known, quantile_of
 from app.domain.calendar import WEEK, learning_day
 from app.domain.public_holidays import holiday_mask
 from app.domain.series import Revisions, Series
@@ -18,6 +18,7 @@ from app.epidemics.reporting.calendar_effects import (
 )
 from app.epidemics.reporting.links import Link, learn_link
 from app.epidemics.reporting.noise import Noise, learn_noise
+from app.epidemics.season import Season, learn_season
 
 # With a calendar factor below this, a day says next to nothing about the level.
 CLOSED_BELOW = 0.1
@@ -49,12 +50,15 @@ class Count:
 
 
 class Reports:
-    def __init__(self, revisions: Revisions, series: Series, country: str | None) -> None:
+    def __init__(
+        self, revisions: Revisions, series: Series, country: str | None, latitude: float | None
+    ) -> None:
         self.series = series
         self._is_holiday = holiday_mask(
             country, range(series.first_day, series.last_day + _FUTURE_DAYS)
         )
         self._learned_through = cache(self._learn)
+        self._season_through = cache(lambda through: learn_season(series, through, latitude))
         self._first_day, self._last_day = series.first_day, series.last_day
         self.completeness = np.ones_like(series.values)
         self.revision_variance = np.zeros_like(series.values)
@@ -72,6 +76,9 @@ class Reports:
 
     def habits(self, day: int) -> tuple[Habits, ...]:
         return self._learned_through(self.learned_through(day))
+
+    def season(self, day: int) -> Season:
+        return self._season_through(self.learned_through(day))
 
     def count(self, stream: int, day: int) -> Count | None:
         slot = day - self.series.first_day
@@ -93,6 +100,12 @@ class Reports:
         if self._is_holiday[day - self.series.first_day]:
             return factor * effects.holiday, dispersion + effects.holiday_variance
         return factor, dispersion
+
+    def distortions(self, habits: Habits, days: Integers) -> tuple[Floats, Floats]:
+        """`distortion`, for many days."""
+        is_holiday, effects = self._is_holiday[days - self._first_day], habits.effects
+        dispersions = habits.noise.dispersion + is_holiday * effects.holiday_variance
+        return effects.factors(days, is_holiday), dispersions
 
     def _allow_for_backfill(self, revisions: Revisions, stream: int) -> None:
         values = self.series.values[stream]

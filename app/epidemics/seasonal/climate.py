@@ -9,7 +9,7 @@ from app.domain.arrays import Floats, known, quantile_of, weekly_means
 from app.domain.calendar import WEEK
 from app.domain.series import Series
 from app.epidemics.reporting.reports import Reports
-from app.epidemics.season import Season, learn_season
+from app.epidemics.season import Season
 
 _FLOOR_MEMORY_WEEKS = 104
 _BURDEN_MEMORY_WEEKS = 5 * 52
@@ -39,7 +39,7 @@ class Climate:
     unseen: float
 
 
-def learn_climate(reports: Reports, through: int, latitude: float | None) -> Climate:
+def learn_climate(reports: Reports, through: int) -> Climate:
     series = reports.series
     one_case = reports.habits(through + 1)[0].one_case
     weeks = known(weekly_means(series.window(through, _BURDEN_MEMORY_WEEKS * WEEK).target))
@@ -55,7 +55,7 @@ def learn_climate(reports: Reports, through: int, latitude: float | None) -> Cli
     calm, high = max(quantile_of(weeks, 0.25), floor), quantile_of(weeks, 0.95)
     trust = len(weeks) ** 2 / (len(weeks) ** 2 + _SWING_PRIOR_WEEKS**2)
     swing = trust * math.log((high + one_case) / (calm + one_case)) / _TYPICAL_SWING + 1 - trust
-    season = learn_season(series, through, latitude)
+    season = reports.season(through + 1)
     return Climate(
         floor, max(burden, _LEAST_BURDEN * floor), season, max(swing, _LEAST_SWING), unseen / 52
     )

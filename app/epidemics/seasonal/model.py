@@ -49,7 +49,7 @@ class SeasonalModel:
         self._recent = slice(FIXED_FIELDS, FIXED_FIELDS + self._window)
         self._ceiling = series.streams[0].ceiling
         self._population = region.population
-        self._climate_through = cache(lambda day: learn_climate(reports, day, region.latitude))
+        self._climate_through = cache(lambda day: learn_climate(reports, day))
         self._table = cache(self._tabulate)
         self._least_burdens = least_burdens(series).tolist()
         self.last_data_day = series.last_day

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.detection.neighbours import Gravity
+from app.detection.neighbours import CouplingTable, Gravity
 from app.domain.arrays import Floats, Integers
 from app.domain.calendar import WEEK
 from app.domain.monitor import Monitor
@@ -33,7 +33,7 @@ class Bulletin:
     @classmethod
     def of(cls, track: Track, record: Record) -> "Bulletin":
         reported = np.flatnonzero(~np.isnan(track.rows["log_likelihood"]))
-        probability = track.rows["probability"][reported].astype(np.float64)
+        probability = track.probability[reported]
         return cls(track.first_day + reported, probability, record)
 
     def probability_on(self, days: Integers) -> Floats:
@@ -46,7 +46,8 @@ class Fusion:
     def __init__(self, monitor: Monitor, bulletins: Mapping[str, Bulletin]) -> None:
         self._bulletins = bulletins
         regions = sorted(monitor.regions, key=lambda region: (-region.population, region.key))
-        self._gravity = Gravity(regions)
+        table = monitor.alarm.coupling
+        self._coupling = Gravity(regions) if table is None else CouplingTable(table)
         records = [bulletins[each.key].record for each in regions if each.key in bulletins]
         self.through = max((int(record.days[-1]) for record in records), default=0)
         self._recalibration = Recalibration(records[:_PANEL_REGIONS], self.through)
@@ -54,10 +55,10 @@ class Fusion:
     def correction(self, region: str) -> Correction:
         return self._recalibration.correction(self._bulletins[region].record)
 
-    def pressure(self, region: str, days: Integers) -> Floats:
-        """The neighbours' weighted probability of being in an epidemic."""
-        total = np.zeros(len(days))
-        for neighbour, weight in self._gravity.neighbours(region).items():
-            if neighbour in self._bulletins:
-                total += weight * self._bulletins[neighbour].probability_on(days)
-        return total
+    def pressures(self, region: str, days: Integers) -> dict[str, Floats]:
+        """Each neighbour's weight times its probability of being in an epidemic."""
+        return {
+            neighbour: weight * self._bulletins[neighbour].probability_on(days)
+            for neighbour, weight in self._coupling.neighbours(region).items()
+            if neighbour in self._bulletins
+        }

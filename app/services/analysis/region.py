@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
+from app.detection.rises import Rises
 from app.detection.thresholds import Thresholds
 from app.domain.arrays import Floats, quantiles_of
 from app.domain.calendar import WEEK
@@ -14,7 +14,6 @@ from app.domain.monitor import Monitor, Region
 from app.domain.series import Revisions, Series
 from app.epidemics.registry import build_model, parameters_of
 from app.epidemics.reporting.reports import Reports
-from app.epidemics.season import learn_season
 from app.filtering.particle_filter import Cloud
 from app.filtering.randomness import RandomStream
 from app.filtering.rollback import Inputs, Run, Update, roll_back_and_update
@@ -24,12 +23,15 @@ from app.forecasting.quantiles import FORECAST_LEVELS
 from app.forecasting.recalibration import Correction
 from app.forecasting.record import build_record
 from app.services.analysis.fusion import Bulletin, Fusion
-from app.services.analysis.track import WIDTH, Track, summarise
+from app.services.analysis.track import WIDTH, Summariser, Track
 
 # Raise this with any change to results or to what a run holds: every region is then refiltered.
 ENGINE_VERSION = 1
 HORIZON_DAYS = 4 * WEEK
 _WATCH_DAYS = 2 * WEEK
+# How far an epidemic has typically passed the threshold at a report, by the period in days.
+_EPIDEMIC_STEP = {1: 1.25, 7: 1.5}
+_SIGNALS = (1.0, 1.5, 2.0, 3.0)
 _PEAK_PATHS = 500
 _FIRST_FORECAST_DAYS = 6 * WEEK
 _RECORD_DAYS = 10 * 52 * WEEK
@@ -51,10 +53,11 @@ class RegionAnalysis:
     ) -> None:
         self.monitor, self.region, self.series = monitor, region, series
         self.period = series.streams[0].days
-        self.reports = Reports(revisions, series, monitor.country)
+        self.reports = Reports(revisions, series, monitor.country, region.latitude)
         self.model = build_model(monitor, region, self.reports)
         given = [each for each in monitor.alarm.thresholds if each.region == region.key]
-        self.thresholds = Thresholds(self.reports, region.latitude, given)
+        self.thresholds = Thresholds(self.reports, given)
+        self.rises = Rises(self.reports)
         self._random = RandomStream.named(monitor.seed, region.key)
 
     @classmethod
@@ -68,13 +71,14 @@ class RegionAnalysis:
         is_stop = np.isfinite(series.values).sum(axis=0)
         is_stop[:: self.period] = True
         stops = (series.first_day + np.flatnonzero(is_stop)).tolist()
-        weekday = series.first_day % WEEK if self.period == WEEK else 0
         return roll_back_and_update(
             self.model,
             Inputs(self._settings(), series.first_day, self.reports.daily_inputs(), stops),
             size=self.monitor.particles,
             random=self._random,
-            summarise=partial(summarise, self.model, self.thresholds, self._random, weekday),
+            summarise=Summariser(
+                self.model, self.reports, self.thresholds, self.rises, self._random
+            ),
             summary_width=WIDTH,
             previous=previous,
             load_cloud=load_cloud,
@@ -125,13 +129,13 @@ class RegionAnalysis:
         day = self.series.last_day
         habits = self.reports.habits(day)[0]
         variance = habits.noise.relative_variance(self.thresholds.on(day).value, habits.denominator)
-        return min(3.0, max(0.5, round(2 * math.log(1.25) / math.sqrt(variance)) / 2))
+        shift = math.log(_EPIDEMIC_STEP[self.period]) / math.sqrt(variance)
+        return min(_SIGNALS, key=lambda signal: abs(signal - shift))
 
     def _peak(self, near: Paths, correction: Correction, threshold: float) -> Peak:
         series, period = self.series, self.period
         through = series.target_through
-        learned = self.reports.learned_through(through)
-        season = learn_season(series, learned, self.region.latitude).around(through + period)
+        season = self.reports.season(through).around(through + period)
         some = slice(None, None, max(1, self.monitor.particles // _PEAK_PATHS))
         paths = Paths(near.days, near.levels[:, some], near.cloud[:, some])
         levels = correction.apply(paths, through)

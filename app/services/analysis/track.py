@@ -1,15 +1,17 @@
 """What is kept of each day's posterior."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
-from app.detection.chances import epidemic_chances
+from app.detection.chances import epidemic_chances, epidemic_probability
+from app.detection.rises import Rises
 from app.detection.thresholds import Thresholds
 from app.domain.arrays import Floats, Integers
 from app.domain.calendar import WEEK
 from app.epidemics.model import EpidemicModel
+from app.epidemics.reporting.reports import Reports
 from app.filtering.particle_filter import Step
 from app.filtering.randomness import RandomStream
 from app.filtering.rollback import Run
@@ -25,9 +27,13 @@ ROW = np.dtype(
         ("infections", np.float32, _BANDS),
         ("ahead", np.float32, (4, 3)),
         ("threshold", np.float32),
-        ("probability", np.float32),
+        ("probability_lasting", np.float32),
         ("probability_above", np.float32),
         ("probability_rising", np.float32),
+        ("probability_sharp_rise", np.float32),
+        ("level_before_rise", np.float32),
+        ("season_phase", np.float32),
+        ("season_strength", np.float32),
         ("effective_size", np.float32),
         ("log_likelihood", np.float32),
     ]
@@ -38,25 +44,35 @@ _NOTHING = np.full(ROW["ahead"].shape, np.nan, np.float32)
 _ENOUGH_PARTICLES = 500
 
 
-def summarise(
-    model: EpidemicModel, thresholds: Thresholds, random: RandomStream, weekday: int, step: Step
-) -> Floats:
-    """One `ROW`. Once a week it also holds a forecast, for recalibration to learn from."""
-    cloud, size = step.cloud, step.cloud.shape[1]
-    level, growth = model.level(cloud, step.day), model.growth(cloud, step.day)
-    threshold = thresholds.on(step.day).value
-    figures = (
-        threshold,
-        *epidemic_chances(level, growth, threshold),
-        step.effective_size,
-        step.log_likelihood,
-    )
-    some = slice(None, None, max(1, size // _ENOUGH_PARTICLES))
-    few = cloud[:, some]
-    samples = (level, growth[some], model.reproduction_number(few), model.infections(few, step.day))
-    ahead = glance_ahead(model, cloud, step.day, random) if step.day % WEEK == weekday else _NOTHING
-    bands = [np.sort(each)[_ranks(len(each))] for each in samples]
-    return np.concatenate([*bands, ahead.ravel(), figures])
+@dataclass(frozen=True)
+class Summariser:
+    model: EpidemicModel
+    reports: Reports
+    thresholds: Thresholds
+    rises: Rises
+    random: RandomStream
+
+    def __call__(self, step: Step) -> Floats:
+        """One `ROW`. Once a week it also holds a forecast, for recalibration to learn from."""
+        model, cloud, day, series = self.model, step.cloud, step.day, self.reports.series
+        level, growth = model.level(cloud, day), model.growth(cloud, day)
+        threshold, season = self.thresholds.on(day).value, self.reports.season(day)
+        figures = (
+            threshold,
+            *epidemic_chances(level, growth, threshold),
+            *self.rises.on(day),
+            season.phase(day),
+            season.strength,
+            step.effective_size,
+            step.log_likelihood,
+        )
+        some = slice(None, None, max(1, cloud.shape[1] // _ENOUGH_PARTICLES))
+        few = cloud[:, some]
+        samples = (level, growth[some], model.reproduction_number(few), model.infections(few, day))
+        bands = [np.sort(each)[_ranks(len(each))] for each in samples]
+        weekday = series.first_day % WEEK if series.streams[0].period == "week" else 0
+        ahead = glance_ahead(model, cloud, day, self.random) if day % WEEK == weekday else _NOTHING
+        return np.concatenate([*bands, ahead.ravel(), figures])
 
 
 @cache
@@ -66,7 +82,7 @@ def _ranks(size: int) -> Integers:
 
 @dataclass(frozen=True)
 class Track:
-    """A run's summaries by name: `rows[day - first_day]["probability"]`."""
+    """A run's summaries by name: `rows[day - first_day]["threshold"]`."""
 
     first_day: int
     rows: np.ndarray
@@ -78,6 +94,13 @@ class Track:
     @property
     def last_day(self) -> int:
         return self.first_day + len(self.rows) - 1
+
+    @cached_property
+    def probability(self) -> Floats:
+        """That an epidemic is under way."""
+        return epidemic_probability(
+            self.rows["probability_lasting"], self.rows["probability_above"]
+        )
 
     def period_ends(self, period: int) -> range:
         """The days that have an estimate of the target."""

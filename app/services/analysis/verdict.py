@@ -1,64 +1,125 @@
 """The detection map's verdict on a region, and the reasons for it."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
+from app.detection import rises
 from app.detection.episodes import Evidence
-from app.detection.live_map import live_map
+from app.detection.live_map import DetectionMap, MapParameters
 from app.detection.neighbours import hazard_per_step
+from app.domain.calendar import date_of
 from app.services.analysis.fusion import Fusion
 from app.services.analysis.region import RegionAnalysis
 from app.services.analysis.track import Track
 
 # With fewer reports of the target, by its period in days, there is no background to compare with.
 WARM_UP_REPORTS = {1: 14, 7: 6}
+_REPORTS_SHOWN = 7
+_NEIGHBOURS_SHOWN = 3
+_LEAST_PRESSURE_SHOWN = 0.01
+
+
+@dataclass(frozen=True)
+class Neighbour:
+    region: str
+    pressure: float
+
+
+@dataclass(frozen=True)
+class KnownReport:
+    date: date
+    value: float
 
 
 @dataclass(frozen=True)
 class Explanation:
-    """Levels are in the target's units, costs in days of delay."""
+    """Levels are in the target's units, costs in days of delay.
+
+    Boundary and costs are for `probability`, or for `probability_sharp_rise` where that decided.
+    """
 
     probability: float
+    probability_sharp_rise: float
     boundary: float
     hazard: float
+    false_alarm_cost: float
     cost_of_announcing: float
     cost_of_waiting: float
     level: float
     threshold: float
     threshold_source: str
+    level_before_rise: float | None
+    out_of_season: bool
+    neighbours: list[Neighbour]
+    reports: list[KnownReport]
 
 
 class Verdict:
-    def __init__(self, analysis: RegionAnalysis, track: Track, fusion: Fusion) -> None:
-        self._analysis, self._track = analysis, track
-        period = analysis.period
-        self._map = live_map(analysis.monitor.alarm.false_alarm_cost / period, analysis.signal())
+    def __init__(
+        self,
+        analysis: RegionAnalysis,
+        track: Track,
+        fusion: Fusion,
+        find_map: Callable[[MapParameters], DetectionMap],
+    ) -> None:
+        self._analysis, period = analysis, analysis.period
+        self.map = find_map(MapParameters.of(analysis.monitor.alarm, analysis.signal(), period))
+        self._rise_map = find_map(MapParameters.of(analysis.monitor.alarm, rises.SIGNAL, period))
         reports_so_far = np.cumsum(~np.isnan(analysis.series.target))
         self.reports_needed = max(0, WARM_UP_REPORTS[period] - int(reports_so_far[-1]))
         is_reported = ~np.isnan(track.rows["log_likelihood"])
         slots = np.flatnonzero(is_reported & (reports_so_far >= WARM_UP_REPORTS[period]))
-        days, rows = track.first_day + slots, track.rows[slots]
-        hazard = hazard_per_step(fusion.pressure(analysis.region.key, days), period)
+        days, self._rows = track.first_day + slots, track.rows[slots]
+        season = self._rows["season_phase"], self._rows["season_strength"]
+        self._pressures = fusion.pressures(analysis.region.key, days)
+        pressure = sum(self._pressures.values(), np.zeros(len(days)))
+        self._hazard = hazard_per_step(pressure, *season, period)
         self.evidence = Evidence(
-            days, rows["probability"], rows["probability_above"], hazard, self._map.boundary(hazard)
+            days,
+            epidemic=track.probability[slots],
+            above_threshold=self._rows["probability_above"],
+            sharp_rise=self._rows["probability_sharp_rise"],
+            is_out_of_season=rises.is_out_of_season(*season),
+            boundary=self.map.boundary(self._hazard),
+            rise_boundary=self._rise_map.boundary(self._hazard),
         )
 
-    def explain(self, entry: int) -> Explanation:
-        evidence = self.evidence
-        day, hazard = int(evidence.days[entry]), float(evidence.hazard[entry])
-        row = self._track.rows[day - self._track.first_day]
-        announcing, waiting = self._map.costs(float(row["probability"]), hazard)
-        threshold, period = self._analysis.thresholds.on(day), self._analysis.period
+    def explain(self, entry: int, *, is_about_a_rise: bool = False) -> Explanation:
+        evidence, row, hazard = self.evidence, self._rows[entry], float(self._hazard[entry])
+        day = int(evidence.days[entry])
+        deciding = (evidence.sharp_rise if is_about_a_rise else evidence.epidemic)[entry]
+        used = self._rise_map if is_about_a_rise else self.map
+        announcing, waiting = used.costs(float(deciding), hazard)
+        threshold, before = self._analysis.thresholds.on(day), row["level_before_rise"]
+        pressures = sorted((-tidy(it[entry]), key) for key, it in self._pressures.items())
+        series = self._analysis.series
+        slots = np.flatnonzero(~np.isnan(series.target[: day - series.first_day + 1]))
         return Explanation(
-            probability=tidy(row["probability"]),
-            boundary=tidy(evidence.boundary[entry]),
+            probability=tidy(evidence.epidemic[entry]),
+            probability_sharp_rise=tidy(evidence.sharp_rise[entry]),
+            boundary=tidy(used.boundary(self._hazard[[entry]])[0]),
             hazard=tidy(hazard),
-            cost_of_announcing=tidy(announcing * period),
-            cost_of_waiting=tidy(waiting * period),
+            false_alarm_cost=used.parameters.false_alarm_cost,
+            cost_of_announcing=tidy(announcing),
+            cost_of_waiting=tidy(waiting),
             level=tidy(row["level"][2]),
             threshold=tidy(threshold.value),
             threshold_source=threshold.source,
+            level_before_rise=None if math.isnan(before) else tidy(before),
+            out_of_season=bool(evidence.is_out_of_season[entry]),
+            neighbours=[
+                Neighbour(key, -negated)
+                for negated, key in pressures[:_NEIGHBOURS_SHOWN]
+                if -negated >= _LEAST_PRESSURE_SHOWN
+            ],
+            reports=[
+                KnownReport(date_of(series.first_day + slot), float(series.target[slot]))
+                for slot in slots[-_REPORTS_SHOWN:].tolist()
+            ],
         )
 
 

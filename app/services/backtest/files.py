@@ -1,8 +1,8 @@
 """The backtest's CSV files, written as the issues come."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from datetime import date
 from pathlib import Path
 from typing import TextIO
 
@@ -23,14 +23,14 @@ _LEVELS = [level_name(level) for level in FORECAST_LEVELS]
 class Tables:
     def __init__(self, files: dict[str, TextIO]) -> None:
         self._files = files
-        self.alarms: list[list[str | date]] = []
-        self._open: dict[str, list[str | date]] = {}
+        self.alarms: list[list[str]] = []
+        self._open: dict[str, list[list[str]]] = defaultdict(list)
 
     def add(self, said: Issued) -> None:
         issued, region, outlook = str(said.issued), as_text(said.region), said.outlook
-        for day, row in zip(outlook.days, outlook.quantiles.tolist(), strict=True):
+        for day, values in zip(outlook.days, outlook.quantiles.tolist(), strict=True):
             start = (issued, region, str(date_of(day)))
-            write_rows(self._files["forecasts"], _by_level(start, row))
+            write_rows(self._files["forecasts"], _by_level(start, values))
         write_rows(
             self._files["peak-sizes"], _by_level((issued, region), outlook.peak.size.tolist())
         )
@@ -40,11 +40,13 @@ class Tables:
             [(issued, region, date_of(day), f"{chance:.6g}") for day, chance in chances],
         )
         for change in said.changes:
-            if change.kind == "raised":
-                self._open[region] = [region, issued, date_of(said.data_through), "", "threshold"]
-                self.alarms.append(self._open[region])
-            else:
-                self._open.pop(region)[3] = issued
+            if change.kind == "cleared":
+                for row in self._open.pop(region):
+                    row[3] = issued
+                continue
+            reason = "escalation" if change.kind == "escalated" else change.reason
+            self.alarms.append([region, issued, str(date_of(said.data_through)), "", reason])
+            self._open[region].append(self.alarms[-1])
 
 
 @contextmanager

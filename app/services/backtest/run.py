@@ -10,6 +10,7 @@ from pathlib import Path
 from app.domain.monitor import Monitor
 from app.domain.observation import Observation
 from app.domain.series import Series
+from app.services.backtest.alarm_scoring import AlarmScoreboard
 from app.services.backtest.files import writing_tables
 from app.services.backtest.replay import Replay, known_since
 from app.services.backtest.scoring import Json, Scoreboard
@@ -71,12 +72,13 @@ def run_backtest(
     examples: dict[str, list[Issued]] = {
         key: [] for key in [it.key for it in largest if it.key in truths][:_EXAMPLE_REGIONS]
     }
-    scoreboard = Scoreboard(truths)
+    scoreboard, alarm_scoreboard = Scoreboard(truths), AlarmScoreboard(truths)
     with writing_tables(folder) as tables:
         for results in replay.run(issue_dates, processes):
             for said in results:
                 tables.add(said)
                 scoreboard.add(said)
+                alarm_scoreboard.add(said)
                 shown = examples.get(said.region)
                 if shown is not None and (
                     not shown or said.data_through - shown[-1].data_through >= _EXAMPLES_APART_DAYS
@@ -89,8 +91,8 @@ def run_backtest(
         "issues": len(issue_dates),
         "first_issue": str(issue_dates[0]),
         "last_issue": str(issue_dates[-1]),
-        "alarms": len(tables.alarms),
         **scoreboard.summary(),
+        "alarms": alarm_scoreboard.summary(),
     }
     (folder / "scores.json").write_text(json.dumps(scores, indent=2) + "\n", encoding="utf-8")
     return Backtest(monitor, scores, truths, {key: it for key, it in examples.items() if it})

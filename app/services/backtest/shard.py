@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time
 
-from app.detection.episodes import Change, find_changes
+from app.detection.episodes import Change, Standing, decide
+from app.detection.live_map import solved_map
 from app.domain.arrays import Floats
 from app.domain.monitor import Monitor, Region
 from app.domain.series import Revisions
@@ -15,6 +16,7 @@ from app.services.analysis.fusion import Bulletin, Fusion
 from app.services.analysis.region import Outlook, RegionAnalysis
 from app.services.analysis.track import Track
 from app.services.analysis.verdict import Verdict
+from app.services.backtest.rivals import OURS, Rivals, Setting
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,9 @@ class Issued:
     data_through: int
     outlook: Outlook
     baselines: Mapping[str, Floats]
+    threshold: float
     changes: list[Change]
+    in_alarm: Mapping[Setting, bool]
 
 
 @dataclass
@@ -37,8 +41,8 @@ class _Memory:
     revisions: Revisions
     run: Run | None = None
     clouds: dict[str, Cloud] = field(default_factory=dict)
-    decided_through: int | None = None
-    is_open: bool = False
+    standing: Standing = field(default_factory=Standing)
+    rivals: Rivals = field(default_factory=Rivals)
 
 
 class Shard:
@@ -71,21 +75,28 @@ class Shard:
         return bulletins
 
     def conclude(self, issued: date, fusion: Fusion) -> list[Issued]:
-        results = []
-        for memory, analysis, update in self._filtered:
-            series = analysis.series
-            outlook = analysis.outlook(update, fusion)
-            evidence = Verdict(analysis, Track.of(update.run), fusion).evidence
-            changes = find_changes(evidence, memory.decided_through, memory.is_open)
-            if changes:
-                memory.is_open = changes[-1].kind == "raised"
-            if memory.decided_through is None:
-                # Episodes that were over before the first issue belong to no issue.
-                changes = changes[-1:] if memory.is_open else []
-            if len(evidence.days):
-                memory.decided_through = max(int(evidence.days[-1]), memory.decided_through or 0)
-            simple = {name: rule(series, outlook.days) for name, rule in BASELINES.items()}
-            results.append(
-                Issued(issued, memory.region.key, series.target_through, outlook, simple, changes)
-            )
-        return results
+        return [_conclude(issued, fusion, *each) for each in self._filtered]
+
+
+def _conclude(
+    issued: date, fusion: Fusion, memory: _Memory, analysis: RegionAnalysis, update: Update
+) -> Issued:
+    series, outlook = analysis.series, analysis.outlook(update, fusion)
+    evidence = Verdict(analysis, Track.of(update.run), fusion, solved_map).evidence
+    is_first = memory.standing.decided_through is None
+    changes, memory.standing = decide(evidence, memory.standing)
+    is_open = memory.standing.alerted_on is not None
+    if is_first:
+        # Episodes that were over before the first issue belong to no issue.
+        changes = [each for each in changes if each.kind == "raised" and is_open][-1:]
+    ours = is_open or any(each.kind == "raised" for each in changes)
+    return Issued(
+        issued,
+        memory.region.key,
+        series.target_through,
+        outlook,
+        {name: rule(series, outlook.days) for name, rule in BASELINES.items()},
+        analysis.thresholds.on(series.target_through).value,
+        changes,
+        {OURS: ours, **memory.rivals.in_alarm(series, evidence)},
+    )

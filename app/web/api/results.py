@@ -1,18 +1,18 @@
-"""Status, estimates, forecasts, peaks and alarms."""
+"""Status, estimates, forecasts and peaks."""
 
-from datetime import date, datetime
-from operator import attrgetter
+from datetime import date
 from typing import Annotated
 
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
+from app.detection.thresholds import Intensity
 from app.domain.errors import NotFoundError, quoted
 from app.domain.roles import Permission
 from app.services import status
 from app.services.analysis.verdict import Explanation
-from app.services.documents import Estimate, ForecastPoint, PeakForecast, estimate_on
-from app.store import alarms, monitors
+from app.services.documents import Estimate, Flag, ForecastPoint, PeakForecast, estimate_on
+from app.store import monitors
 from app.web.api.paging import Page, Paging
 from app.web.dependencies import Service, requires
 
@@ -28,6 +28,8 @@ class RegionState(BaseModel):
     data_through: date | None = Field(description="The target's latest date.")
     stale: bool = Field(description="Also true of a region in alarm whose reports have stopped.")
     sparse: bool = Field(description="Most of the last eight weeks' reports are missing.")
+    flags: list[Flag]
+    intensity: Intensity | None = Field(description="Null without past epidemics to compare with.")
     warm_up_days_left: int | None
     decision: Explanation | None
     error: str | None = Field(description="Set while this region's results cannot be computed.")
@@ -38,17 +40,6 @@ class Status(BaseModel):
     as_of: date
     historical: bool = Field(description="The data ended long ago; `as_of` is its last date.")
     regions: list[RegionState]
-
-
-class Alarm(BaseModel, from_attributes=True):
-    id: int
-    region: str
-    raised: date = Field(description="The date of the data that raised it.")
-    cleared: date | None
-    reason: str
-    recorded_at: datetime
-    announced: bool = Field(description="False for an episode that was found in history.")
-    explanation: Explanation
 
 
 @router.get("/status")
@@ -66,6 +57,8 @@ def read_status(monitor: str, service: Service) -> Status:
             sparse=each.summary.is_sparse if each.summary else False,
             warm_up_days_left=each.summary.warm_up_days_left if each.summary else None,
             decision=each.summary.decision if each.summary else None,
+            flags=each.summary.flags if each.summary else [],
+            intensity=each.summary.intensity if each.summary else None,
             error=each.error,
         )
         for each in found.regions
@@ -114,25 +107,3 @@ def read_peak(monitor: str, region: str, service: Service) -> PeakForecast:
     if peak is None:
         raise NotFoundError(f"the region {quoted(region)} has no results yet")
     return peak
-
-
-@router.get("/alarms")
-def read_alarms(
-    monitor: str,
-    service: Service,
-    paging: Paging,
-    region: str | None = None,
-    is_open: Annotated[bool | None, Query(alias="open")] = None,
-) -> Page[Alarm]:
-    """In the order they were recorded."""
-    with service.database.reading() as connection:
-        stored = monitors.get(connection, monitor)
-        rows = alarms.page(
-            connection,
-            stored.id,
-            region_id=stored.region_id(region) if region else None,
-            is_open=is_open,
-            after=paging.after,
-            limit=paging.fetch,
-        )
-    return paging.page(rows, attrgetter("id"), Alarm.model_validate)

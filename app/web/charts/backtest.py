@@ -12,6 +12,13 @@ from app.web.charts.traces import ESTIMATE, FORECAST, INK, Json, colour
 
 NAMES = {"feverline": "Feverline", "persistence": "Persistence", "past_seasons": "Past seasons"}
 _COLOURS = {"feverline": FORECAST, "persistence": ESTIMATE, "past_seasons": (120, 128, 138)}
+DETECTORS = {
+    "feverline": ("Feverline", FORECAST),
+    "ears_c1": ("EARS C1", (150, 180, 215)),
+    "ears_c2": ("EARS C2", ESTIMATE),
+    "ears_c3": ("EARS C3", (110, 70, 150)),
+    "ewma_p": ("EWMA", (40, 130, 90)),
+}
 _BAND_COLUMNS = [column_of(level) for level in BAND_LEVELS]
 
 
@@ -54,6 +61,29 @@ class BacktestCharts:
         layout = traces.axes("Weeks before the peak", title, 280)
         layout["xaxis"] |= {"type": "linear", "autorange": "reversed"}
         return {"data": [line], "layout": layout}
+
+    def alarm_tradeoff(self) -> Json:
+        """A curve for each detector over its settings, with a large mark at the usual one."""
+        data = []
+        for detector, (name, rgb) in DETECTORS.items():
+            entries = [it for it in self.backtest.scores["alarms"] if it["detector"] == detector]
+            curve = [it for it in entries if it["limit"] is not None]
+            usual = [it for it in entries if it["is_usual_setting"]]
+            for points, mode, size in ((curve, "lines+markers", 5), (usual, "markers", 14)):
+                data.append(
+                    {
+                        "name": name,
+                        "legendgroup": name,
+                        "showlegend": points is curve,
+                        "mode": mode,
+                        "x": [it["false_alarms_per_region_year"] for it in points],
+                        "y": [it["mean_delay_days"] for it in points],
+                        "text": [f"limit {it['limit'] or 'from the map'}" for it in points],
+                        "marker": {"size": size, "color": colour(rgb)},
+                    }
+                )
+        layout = traces.axes("False alarms per region and year", "Mean delay, days", 400)
+        return {"data": data, "layout": layout | {"hovermode": "closest"}}
 
     def examples(self) -> list[tuple[str, Json]]:
         monitor, figures = self.backtest.monitor, []

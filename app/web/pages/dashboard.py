@@ -71,9 +71,16 @@ def region_page(monitor: str, region: str, request: Request, service: Service) -
         forecast = status.load_forecast(connection, stored, region)
         peak = status.load_peak(connection, stored, region)
         episodes = alarms.page(connection, stored.id, region_id=stored.region_id(region))
+        escalations = alarms.escalations(connection, [each.id for each in episodes])
         reports = observations.page(connection, stored, Selection(region))
     standing = next(each for each in board.regions if each.region.key == region)
-    context = {"board": board, "standing": standing, "episodes": episodes[::-1], "charts": None}
+    context = {
+        "board": board,
+        "standing": standing,
+        "episodes": episodes[::-1],
+        "escalations": escalations,
+        "charts": None,
+    }
     if track and peak:
         context |= {
             "charts": RegionCharts(stored.configuration, reports, track, forecast, peak, episodes),

@@ -1,0 +1,1 @@
+"""Reduced models: small Markov processes whose state holds the chance of an epidemic."""

@@ -1,0 +1,151 @@
+"""Alarms, the decisions behind them, the detection map, and classic detectors beside it."""
+
+import math
+from datetime import date, datetime
+from operator import attrgetter
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+from pydantic import BaseModel, Field
+
+from app.detection.classic import LIMITS, classic_detectors, is_flagged
+from app.detection.episodes import Reason
+from app.detection.live_map import HAZARDS, MapParameters, Method
+from app.domain.calendar import date_of
+from app.domain.errors import NotFoundError, quoted
+from app.domain.roles import Permission
+from app.domain.series import Revisions, Series
+from app.services import maps, status
+from app.services.alarming import Action
+from app.services.analysis.verdict import Explanation, tidy
+from app.store import alarms, monitors, observations
+from app.web.api.paging import Page, Paging
+from app.web.dependencies import Service, requires
+
+router = APIRouter(
+    prefix="/monitors/{monitor}", tags=["alarms"], dependencies=requires(Permission.READ)
+)
+
+
+class Alarm(BaseModel):
+    id: int
+    region: str
+    raised: date = Field(description="The date of the data that raised it.")
+    cleared: date | None
+    reason: Reason
+    escalations: list[date]
+    recorded_at: datetime
+    announced: bool = Field(description="False for an episode that was found in history.")
+    explanation: Explanation
+
+
+class Decision(BaseModel, from_attributes=True):
+    date: date
+    action: Action
+    alarm_id: int | None
+    recorded_at: datetime
+    explanation: Explanation | None = Field(description="Null if the region's data was removed.")
+
+
+class BoundaryPoint(BaseModel):
+    hazard: float
+    probability: float
+
+
+class MapInUse(BaseModel):
+    parameters: MapParameters
+    method: Method = Field(description="`fixed_hazard` stands in until the map has been solved.")
+    boundary: list[BoundaryPoint] = Field(description="Announce at or above this probability.")
+
+
+class Detectors(BaseModel):
+    """Null where the baseline is too short."""
+
+    date: date
+    value: float
+    ears_c1: float | None
+    ears_c2: float | None
+    ears_c3: float | None
+    ewma_p: float | None
+    flagged_by: list[str]
+
+
+@router.get("/alarms")
+def read_alarms(
+    monitor: str,
+    service: Service,
+    paging: Paging,
+    region: str | None = None,
+    is_open: Annotated[bool | None, Query(alias="open")] = None,
+) -> Page[Alarm]:
+    """In the order they were recorded."""
+    with service.database.reading() as connection:
+        stored = monitors.get(connection, monitor)
+        rows = alarms.page(
+            connection,
+            stored.id,
+            region_id=stored.region_id(region) if region else None,
+            is_open=is_open,
+            after=paging.after,
+            limit=paging.fetch,
+        )
+        escalations = alarms.escalations(connection, [row.id for row in rows])
+    return paging.page(
+        rows,
+        attrgetter("id"),
+        lambda row: Alarm.model_validate({**row._mapping, "escalations": escalations[row.id]}),
+    )
+
+
+@router.get("/regions/{region}/decisions")
+def read_decisions(monitor: str, region: str, service: Service, paging: Paging) -> Page[Decision]:
+    """Every change to an alarm, and the verdict after each update. None is ever rewritten."""
+    with service.database.reading() as connection:
+        region_id = monitors.get(connection, monitor).region_id(region)
+        rows = alarms.decisions_page(connection, region_id, paging.after, paging.fetch)
+    return paging.page(rows, attrgetter("id"), Decision.model_validate)
+
+
+@router.get("/regions/{region}/detection-map")
+def read_detection_map(monitor: str, region: str, service: Service) -> MapInUse:
+    with service.database.reading() as connection:
+        summary = status.load_summary(connection, monitors.get(connection, monitor), region)
+        if summary is None:
+            raise NotFoundError(f"the region {quoted(region)} has no results yet")
+        found = maps.find_map(connection, summary.map_parameters)
+    points = [
+        BoundaryPoint(hazard=tidy(hazard), probability=tidy(probability))
+        for hazard, probability in zip(HAZARDS, found.boundary(HAZARDS), strict=True)
+    ]
+    return MapInUse(parameters=found.parameters, method=found.method, boundary=points)
+
+
+@router.get("/regions/{region}/detectors")
+def read_classic_detectors(
+    monitor: str, region: str, service: Service, paging: Paging
+) -> Page[Detectors]:
+    """EARS and EWMA on the target's latest values. They raise no alarm here."""
+    with service.database.reading() as connection:
+        stored = monitors.get(connection, monitor)
+        versions = observations.versions(connection, stored, stored.region(region).key)
+    stream = stored.configuration.target_stream
+    if (series := Series.of(Revisions.of([stream], versions))) is None:
+        return Page(items=[], next=None)
+    values = series.target[:: stream.days]
+    scores = classic_detectors(values, stream)
+
+    def item(period: int) -> Detectors:
+        row = {name: float(scores[name][period]) for name in LIMITS}
+        return Detectors(
+            date=date_of(series.first_day + period * stream.days),
+            value=values[period],
+            flagged_by=[
+                name for name, limit in LIMITS.items() if is_flagged(name, row[name], limit)
+            ],
+            **{name: None if math.isnan(score) else tidy(score) for name, score in row.items()},
+        )
+
+    first = 0 if paging.after is None else paging.after + 1
+    return paging.page(
+        [it for it in range(first, len(values)) if not math.isnan(values[it])], int, item
+    )
