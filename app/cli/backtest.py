@@ -1,6 +1,5 @@
 """`feverline backtest`."""
 
-import os
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Annotated, Any
@@ -58,6 +57,7 @@ def backtest(
         run_backtest,
         without_negative_further_values,
     )
+    from app.services.first_load import usable_cores
     from app.services.importing import Choices
     from app.web.report import report_html
 
@@ -80,7 +80,7 @@ def backtest(
     replay = Replay.of(monitor, observations, datetime.now(UTC))
     with terminal.progress_bar() as bar:
         task = bar.add_task(f"Replaying {len(dates):,} issues", total=len(dates))
-        done = run_backtest(replay, dates, out, jobs or _cores(), lambda: bar.advance(task))
+        done = run_backtest(replay, dates, out, jobs or usable_cores(), lambda: bar.advance(task))
     (out / "report.html").write_text(report_html(done), encoding="utf-8")
 
     terminal.print_streams(monitor)
@@ -95,8 +95,3 @@ def backtest(
     else:
         print("The file holds no later values to score the forecasts against.")
     print(f"Report: {out / 'report.html'}")
-
-
-def _cores() -> int:
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(usable or 1, 8)

@@ -1,8 +1,10 @@
 """`feverline demo`."""
 
 import secrets
+import signal
 import threading
 from contextlib import ExitStack
+from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated
@@ -24,6 +26,9 @@ def demo(
     ] = None,
 ) -> None:
     """Try Feverline on simulated data. It needs no network, and touches no real installation."""
+    # The spare core compiles the kernels while this process imports, migrates and simulates.
+    get_context("spawn").Process(target=_compile_kernels, daemon=True).start()
+
     from app.services import access
     from app.services.configure import put_monitor
     from app.services.demo import KEY, demo_monitor, demo_observations
@@ -54,6 +59,13 @@ def demo(
         print(f"\nThe demo is ready. Its data is simulated. Open this link:\n\n  {link}\n")
         print(f"To try the API:\n\n  export KEY={key}\n\nCtrl-C stops it.", flush=True)
         terminal.wait_for(stop)
+
+
+def _compile_kernels() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    from app.services.analysis.rehearsal import rehearse
+
+    rehearse()
 
 
 def _show_progress(installation: "Installation", key: str, stop: threading.Event) -> None:

@@ -1,6 +1,8 @@
 """Sudden drops from a steady level. A hospital has more likely left the feed than a disease."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -8,7 +10,8 @@ from app.domain.arrays import Floats, known, quantile_of, trailing_mean
 from app.domain.calendar import WEEK
 from app.epidemics.reporting.reports import Reports
 
-REMEMBERED_DAYS = 16 * WEEK
+_REMEMBERED_DAYS = 16 * WEEK
+_USUAL_OVER_DAYS = 104 * WEEK
 _LOW_SHARE = 0.65
 _STEADY_WITHIN = 1.2
 _CALM_WITHIN = 1.5
@@ -24,26 +27,40 @@ class Drop:
     after: float
 
 
-def find_drops(reports: Reports) -> list[Drop]:
-    """Each depends on no data after its day."""
-    series = reports.series
-    per_week = WEEK // series.streams[0].days
-    values: Floats = series.target / reports.completeness[0]
-    after, before = (trailing_mean(values, WEEK, delay, per_week // 2 + 1) for delay in (0, WEEK))
-    month = trailing_mean(values, 4 * WEEK, WEEK, at_least=3 * per_week)
-    is_steady = (before < _STEADY_WITHIN * month) & (month < _STEADY_WITHIN * before)
-    drops: list[Drop] = []
-    for slot in np.flatnonzero(
-        is_steady & (after < _LOW_SHARE * month) & ~np.isnan(values)
-    ).tolist():
-        day = series.first_day + slot
-        habits = reports.habits(day)[0]
-        spread = np.sqrt(habits.noise.relative_variance(month[slot], habits.denominator) / per_week)
-        is_new = not drops or day - drops[-1].day > 2 * WEEK
-        # The end of a wave's plateau is no fault in the data.
-        is_calm = month[slot] < _CALM_WITHIN * quantile_of(
-            known(values[max(0, slot - 728) : slot]), 0.5
+class Drops:
+    """Whether a day shows a drop depends on no later data."""
+
+    def __init__(self, reports: Reports) -> None:
+        self._reports, series = reports, reports.series
+        self._per_week = per_week = WEEK // series.streams[0].days
+        self._values: Floats = series.target / reports.completeness[0]
+        self._after, before = (
+            trailing_mean(self._values, WEEK, delay, per_week // 2 + 1) for delay in (0, WEEK)
         )
-        if is_new and is_calm and 1 - after[slot] / month[slot] > _LEAST_SCORE * spread:
-            drops.append(Drop(day, float(month[slot]), float(after[slot])))
-    return drops
+        self._month = month = trailing_mean(self._values, 4 * WEEK, WEEK, at_least=3 * per_week)
+        is_steady = (before < _STEADY_WITHIN * month) & (month < _STEADY_WITHIN * before)
+        is_suspect = is_steady & (self._after < _LOW_SHARE * month) & ~np.isnan(self._values)
+        self._suspects: list[int] = (series.first_day + np.flatnonzero(is_suspect)).tolist()
+        self._confirmed = cache(self._confirm)
+
+    def remembered_on(self, day: int) -> list[Drop]:
+        first, last = (bisect_right(self._suspects, it) for it in (day - _REMEMBERED_DAYS, day))
+        drops: list[Drop] = []
+        for suspect in self._suspects[first:last]:
+            is_new = not drops or suspect - drops[-1].day > 2 * WEEK
+            if is_new and (drop := self._confirmed(suspect)):
+                drops.append(drop)
+        return drops
+
+    def _confirm(self, day: int) -> Drop | None:
+        slot = day - self._reports.series.first_day
+        before, after = float(self._month[slot]), float(self._after[slot])
+        usual = quantile_of(known(self._values[max(0, slot - _USUAL_OVER_DAYS) : slot]), 0.5)
+        # The end of a wave's plateau is no fault in the data.
+        if before >= _CALM_WITHIN * usual:
+            return None
+        habits = self._reports.habits(day)[0]
+        variance = habits.noise.relative_variance(before, habits.denominator) / self._per_week
+        return (
+            Drop(day, before, after) if 1 - after / before > _LEAST_SCORE * variance**0.5 else None
+        )

@@ -16,11 +16,13 @@ _INTENSITY_SCORES = (-0.2533, 1.2816, 1.96)
 def epidemic_weeks(season: Floats) -> range:
     """The best run of weeks, lengthened while one more adds enough of the season's total."""
     running = np.concatenate([[0.0], season.cumsum()])
-    totals = [running[width:] - running[:-width] for width in range(1, len(running))]
-    gains = np.diff([0.0, *(each.max() for each in totals)])
+    # By width and start. A run that would pass the season's end is cut short there.
+    weeks = np.arange(len(season))
+    totals = running.take(weeks[:, None] + weeks + 1, mode="clip") - running[:-1]
+    gains = np.diff(totals.max(axis=1), prepend=0)
     too_small = centred_mean(gains, 3) < _LEAST_SHARE_OF_SEASON * running[-1]
     width = max(1, int(too_small.argmax())) if too_small.any() else len(season)
-    start = int(totals[width - 1].argmax())
+    start = int(totals[width - 1, : len(season) - width + 1].argmax())
     return range(start, start + width)
 
 

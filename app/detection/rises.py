@@ -6,13 +6,12 @@ before, and weighs "the level drifted as usual" against "it rose by a third or m
 """
 
 import math
-from bisect import bisect_right
 from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
 
-from app.detection.drops import REMEMBERED_DAYS, Drop, find_drops
+from app.detection.drops import Drops
 from app.domain.arrays import Booleans, Floats, trailing_mean
 from app.domain.calendar import WEEK
 from app.epidemics.reporting.reports import CLOSED_BELOW, Reports
@@ -68,10 +67,7 @@ class Rises:
         self._period = reports.series.streams[0].days
         self._scan = _SCANS[self._period]
         self._counts_through = cache(self._counts)
-
-    @cached_property
-    def drops(self) -> list[Drop]:
-        return find_drops(self._reports)
+        self.drops = Drops(reports)
 
     def on(self, day: int) -> tuple[float, float]:
         """The chance, and the level that the rise would be from: NaN if there is none yet."""
@@ -81,15 +77,14 @@ class Rises:
         season = reports.season(day)
         is_off = abs(season.phase(day)) > _SEASON_REACH_DAYS
         # A return to where a feed stood before it dropped is no rise.
-        latest = bisect_right(self.drops, day, key=lambda drop: drop.day)
-        is_remembered = latest and day - self.drops[latest - 1].day <= REMEMBERED_DAYS
+        before_drop = max((drop.before for drop in self.drops.remembered_on(day)), default=0.0)
         habits = reports.habits(day)[0]
         ratio, reference = _likelihood_ratio(
             counts[end - scan.weights.shape[2] : end],
             scan.weights,
             _RISES,
             float(self._usual_rise[slot]) if is_off else 1.0,
-            self.drops[latest - 1].before / habits.one_case if is_remembered else 0.0,
+            before_drop / habits.one_case,
             scan.drift,
             float(scan.fewest_cases),
         )

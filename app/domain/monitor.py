@@ -39,7 +39,9 @@ Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(checke
 class Configuration(BaseModel):
     """Unknown fields are refused: a misspelt setting must not fall back to its default."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True
+    )
 
 
 class Stream(Configuration):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import UTC, date, datetime, time, timedelta
 
 import numpy as np
+from scipy.special import pdtrik
 
 from app.domain.arrays import Floats
 from app.domain.calendar import WEEK, YEAR
@@ -22,7 +23,7 @@ _TOWNS = (
     ("Elm Crossing", 190_000, 52, 2),
     ("Millbrook", 540_000, 70, 30),
     ("Redcliff", 150_000, 66, -30),
-    ("Fairhaven", 330_000, 104, -4),
+    ("Fairhaven", 330_000, 88, -4),
     ("Stonebridge", 670_000, 132, 34),
     ("Larkfield", 120_000, 150, -22),
     ("Upper Wren", 210_000, 178, 12),
@@ -66,7 +67,7 @@ def demo_monitor() -> Monitor:
 
 
 def demo_observations(today: date) -> list[Observation]:
-    """The epidemics are the same whatever the date; only the reports' noise differs."""
+    """The story is the same whatever the date."""
     populations = np.array([town[1] for town in _TOWNS], np.float64)
     places = np.array([town[2:] for town in _TOWNS], np.float64)
     random = np.random.default_rng(7)
@@ -78,10 +79,11 @@ def demo_observations(today: date) -> list[Observation]:
     illness = 0.0012 * (1 + 0.15 * winter) + infections / populations
     dates = [today - timedelta(_DAYS - 1 - index) for index in range(_DAYS)]
     observations: list[Observation] = []
+    clinics = np.random.default_rng(8)
     for town, (name, population, *_) in enumerate(_TOWNS):
         ill = illness[:, town]
         observations += _emergency_visits(_key_of(name), dates, 0.05 * population * ill, random)
-        observations += _clinic_reports(_key_of(name), dates, ill, population // 60, random)
+        observations += _clinic_reports(_key_of(name), dates, ill, population // 60, clinics)
     return observations
 
 
@@ -89,7 +91,9 @@ def _emergency_visits(
     region: str, dates: list[date], means: Floats, random: np.random.Generator
 ) -> Iterator[Observation]:
     factors = _WEEKDAY_FACTORS[[each.weekday() for each in dates]]
-    visits = random.poisson(means * factors * random.lognormal(0, 0.12, len(means)))
+    expected = means * factors * random.lognormal(0, 0.12, len(means))
+    # Poisson counts by inversion, so that the weekday changes a day's mean and not its luck.
+    visits = np.ceil(pdtrik(random.random(len(means)), expected))
     for day, count in zip(dates, visits, strict=True):
         yield Observation(day, region, "ed_visits", float(count), as_of=_start_of(day))
 

@@ -6,7 +6,6 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from app.detection.drops import REMEMBERED_DAYS
 from app.detection.live_map import MapParameters
 from app.detection.thresholds import Intensity
 from app.domain.arrays import Floats, known
@@ -20,7 +19,8 @@ from app.services.analysis.verdict import Explanation, Verdict, tidy
 Quantiles = dict[str, float]
 
 _WATCH_PROBABILITY = 0.2
-_WATCH_PROBABILITY_SOON = 0.5
+_WATCH_PROBABILITY_SOON = 0.4
+_WATCH_PROBABILITY_OF_RISE = 0.5
 _SPARKLINE_WEEKS = 16
 _SPARSE_WEEKS = 8
 
@@ -158,6 +158,8 @@ def summary_of(
         latest["probability_above"] >= _WATCH_PROBABILITY
         or outlook.probability_above_soon >= _WATCH_PROBABILITY_SOON
     )
+    if decision and decision.out_of_season:
+        is_near |= decision.probability_sharp_rise >= _WATCH_PROBABILITY_OF_RISE
     recent = series.window(series.target_through, _SPARSE_WEEKS * WEEK).target
     medians = track.rows["level"][: series.target_through - series.first_day + 1, 2]
     return Summary(
@@ -173,8 +175,7 @@ def summary_of(
         else None,
         flags=[
             Flag(date=date_of(drop.day), before=tidy(drop.before), after=tidy(drop.after))
-            for drop in analysis.rises.drops
-            if series.last_day - drop.day <= REMEMBERED_DAYS
+            for drop in analysis.rises.drops.remembered_on(series.last_day)
         ],
         warm_up_days_left=verdict.reports_needed * analysis.period,
         is_sparse=2 * len(known(recent)) * analysis.period < len(recent),

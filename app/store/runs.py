@@ -1,11 +1,11 @@
 """Each region's filter run and its checkpoints: a cache, rebuilt when unreadable."""
 
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import Connection, delete, exists, func, insert, select
 
 from app.filtering.particle_filter import Cloud
 from app.filtering.rollback import Run, Update
 from app.store.packing import pack, unpack
-from app.store.tables import checkpoints, monitors, regions, runs
+from app.store.tables import checkpoints, monitors, observations, regions, runs
 
 
 def load(connection: Connection, region_id: int, engine_version: int) -> Run | None:
@@ -58,3 +58,19 @@ def outdated_monitors(connection: Connection, engine_version: int) -> list[str]:
     """Those with a run that another version of the engine computed."""
     query = select(monitors.c.key).select_from(runs.join(regions).join(monitors))
     return list(connection.scalars(query.where(runs.c.engine_version != engine_version).distinct()))
+
+
+def observations_without_run(
+    connection: Connection, monitor_id: int, engine_version: int, at_most: int
+) -> int:
+    """How many belong to pending regions that must be filtered from their start."""
+    has_run = exists().where(
+        runs.c.region_id == regions.c.id, runs.c.engine_version == engine_version
+    )
+    fresh = select(regions.c.id).where(
+        regions.c.monitor_id == monitor_id,
+        regions.c.settled_version < regions.c.data_version,
+        ~has_run,
+    )
+    some = select(observations.c.id).where(observations.c.region_id.in_(fresh)).limit(at_most)
+    return connection.execute(select(func.count()).select_from(some.subquery())).scalar_one()

@@ -10,6 +10,7 @@ from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer
 
 from app.services.advance import advance_monitor, queue_outdated
 from app.services.delivery import deliver_due
+from app.services.first_load import helping_with_first_load
 from app.services.installation import Installation
 from app.services.maps import solve_map
 from app.store import workers
@@ -57,7 +58,11 @@ def _launch(installation: Installation, worker_id: str, stopping: threading.Even
         )
     )
 
-    _register(ADVANCE, lambda monitor: advance_monitor(installation, monitor, stopping.is_set))
+    def advance(monitor: str) -> None:
+        with helping_with_first_load(installation.database, monitor):
+            advance_monitor(installation, monitor, stopping.is_set)
+
+    _register(ADVANCE, advance)
     _register(DELIVER, lambda webhook: deliver_due(installation, int(webhook), stopping.is_set))
     _register(SOLVE, lambda key: solve_map(installation, key))
     DBOS.launch()

@@ -52,11 +52,11 @@ def test_loess_equals_a_weighted_fit_done_by_hand():
 def test_standard_errors_match_the_scatter_of_repeated_fits(regression):
     random, probes = RANDOM(0), np.array([[0.25, 0.5], [1.0, 0.0]])
     points = random.random((500, 2))
-    fits = [regression.fit(points, points @ [2, -1] + random.normal(size=500)) for _ in range(300)]
+    fits = [regression.fit(points, points @ [2, -1] + random.normal(size=500)) for _ in range(2000)]
     values = np.array([fit.value(probes) for fit in fits])
     assert values.mean(axis=0) == pytest.approx([0, 2], abs=0.06)
     errors = np.mean([fit.standard_error(probes) for fit in fits], axis=0)
-    assert errors == pytest.approx(values.std(axis=0), rel=0.12)
+    assert errors == pytest.approx(values.std(axis=0), rel=0.06)
 
 
 def test_piecewise_linear_regression_recovers_a_kink():

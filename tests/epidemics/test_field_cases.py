@@ -95,7 +95,7 @@ def test_extreme_series_give_finite_results(values, kind, period, step):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_feed_that_halves_is_flagged_and_its_return_raises_no_alarm(seed):
     result = Analysed(rows(counts([100] * 60 + [50] * 28 + [100] * 30, seed)))
-    (drop,) = result.analysis.rises.drops
+    (drop,) = result.analysis.rises.drops.remembered_on(result.track.last_day)
     assert 60 < drop.day - result.track.first_day <= 67
     assert drop.before == pytest.approx(100, rel=0.1)
     assert result.alarms == []

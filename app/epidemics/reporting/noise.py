@@ -20,8 +20,10 @@ _STENCIL = np.array([1, -4, 6, -4, 1]) / np.sqrt(70)
 _SMOOTHER = np.array([1, 2, 2, 2, 1]) / 8
 _PRIOR_DISPERSION = 0.01
 _DISPERSION_RANGE = (0.0005, 1.0)
-# Standard deviations of the priors on the logarithms of unit and dispersion.
-_PRIOR_SPREADS = {"count": (1.2, 1.2), "share": (1.2, 1.2), "index": (2.5, 1.2)}
+# Standard deviations of priors on logarithms.
+_NARROW, _WIDE = 1.2, 2.5
+_ZEROS_BY_MISTAKE = 0.02
+_HANDFUL = 5
 # Residuals are fitted with Student's t, so that outliers count for little. Its squared scale
 # comes out at this share of the variance of normal noise.
 _DEGREES = 6
@@ -42,7 +44,7 @@ class Noise:
 
 def learn_noise(stream: Stream, values: Floats, exposures: Floats) -> Noise:
     """`values` has one slot per period, calendar effects removed; `exposures` scale to counts."""
-    least_unit, usual_unit = _unit_prior(stream, known(values))
+    least_unit, usual_unit, unit_spread = _unit_prior(stream, known(values))
     if len(values) < len(_STENCIL):
         return Noise(usual_unit, 2 * _PRIOR_DISPERSION)
     levels = np.convolve(values, _SMOOTHER, "valid")
@@ -53,7 +55,6 @@ def learn_noise(stream: Stream, values: Floats, exposures: Floats) -> Noise:
     per_unit32 = (per_unit * usual_unit).astype(np.float32)
 
     # The posterior's mode, on ever finer grids over the two logarithms less their prior means.
-    unit_spread, dispersion_spread = _PRIOR_SPREADS[stream.kind]
     lowest, highest = np.log(np.array(_DISPERSION_RANGE) / _PRIOR_DISPERSION)
     unit = dispersion = 0.0
     misfit = np.empty((len(_GRID), len(_GRID)))
@@ -63,7 +64,7 @@ def learn_noise(stream: Stream, values: Floats, exposures: Floats) -> Noise:
         _fill_misfit(
             misfit, np.exp(units), _PRIOR_DISPERSION * np.exp(dispersions), squares32, per_unit32
         )
-        penalty = (units[:, None] / unit_spread) ** 2 + (dispersions / dispersion_spread) ** 2
+        penalty = (units[:, None] / unit_spread) ** 2 + (dispersions / _NARROW) ** 2
         row, column = divmod(int(np.argmin(_INDEPENDENT_SHARE * misfit + penalty)), len(_GRID))
         unit, dispersion = units[row], dispersions[column]
     return Noise(usual_unit * math.exp(unit), _PRIOR_DISPERSION * math.exp(dispersion))
@@ -84,13 +85,16 @@ def _fill_misfit(
             misfit[row, column] = total / 1000
 
 
-def _unit_prior(stream: Stream, values: Floats) -> tuple[float, float]:
-    """The least that one case can add to a report, and a first guess."""
-    if stream.kind != "index":
-        return 1.0, 1.0
+def _unit_prior(stream: Stream, values: Floats) -> tuple[float, float, float]:
+    """The least that one case can add to a report, a first guess, and the sd of its logarithm."""
     positive = values[values > 0]
+    if stream.kind == "share" or (stream.kind == "count" and not len(positive)):
+        return 1.0, 1.0, _NARROW
     if not len(positive):
-        return 0.01, 0.01
+        return 0.01, 0.01, _WIDE
     low = quantile_of(positive, 0.1)
-    # Zeros mean that the small values are a handful of cases.
-    return (low / 10, low) if len(positive) < len(values) else (low / 1e4, low / 100)
+    # Zeros mean that the small values are a handful of cases, however large they look.
+    has_zeros = len(values) - len(positive) > _ZEROS_BY_MISTAKE * len(values)
+    if stream.kind == "count":
+        return (1.0, low, _WIDE) if has_zeros and low > _HANDFUL else (1.0, 1.0, _NARROW)
+    return (low / 10, low, _WIDE) if has_zeros else (low / 1e4, low / 100, _WIDE)

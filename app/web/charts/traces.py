@@ -54,7 +54,7 @@ def fan(
 
 def axes(across: str, up: str, height: int) -> Json:
     def axis(title: str) -> Json:
-        label = {"text": plain(title), "standoff": 12, "font": {"size": 13}}
+        label = {"text": plain(title), "standoff": 12, "font": {"size": 13}} if title else {}
         return {"title": label, "gridcolor": colour(INK, 0.08), "automargin": True}
 
     return {
