@@ -45,8 +45,9 @@ def two_pool(
 def measles(
     out: Out,
     false_alarm_cost: Cost = None,
-    must_last: Annotated[
-        bool, typer.Option("--must-last", help="Count only an epidemic that lasts a week.")
+    count_blips: Annotated[
+        bool,
+        typer.Option("--count-blips", help="As in the thesis, an epidemic need not last a week."),
     ] = False,
     seed: Seed = 0,
 ) -> None:
@@ -54,4 +55,6 @@ def measles(
     from app.services import case_studies
 
     with out.open("w", encoding="utf-8", newline="") as file:
-        print(case_studies.measles_map(false_alarm_cost or _USUAL_COST, must_last, seed, file))
+        print(
+            case_studies.measles_map(false_alarm_cost or _USUAL_COST, not count_blips, seed, file)
+        )

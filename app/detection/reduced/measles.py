@@ -10,6 +10,7 @@ import numpy as np
 from numpy.random import Generator
 
 from app.detection.reduced.gamma_posterior import Belief, Procedure, Rates
+from app.detection.solver.design import latin_hypercube
 from app.detection.solver.regression import PiecewiseLinear
 from app.detection.solver.srmc import Plan
 from app.domain.arrays import Booleans, Floats
@@ -22,6 +23,7 @@ SOURCE, RECEIVER = slice(3, 6), slice(6, 9)
 EPIDEMIC_ABOVE = 50
 
 _BURN_IN_YEARS = 5
+_HIGHEST_MEAN = 200
 _TERM_EDGES = [
     week + 0.5 for week in range(1, WEEKS) if (week in SCHOOL_BREAKS) != (week + 1 in SCHOOL_BREAKS)
 ]
@@ -70,7 +72,13 @@ class Measles:
         return random.choice(self.history[self.history[:, WEEK] == week], count)
 
     def sample(self, count: int, random: Generator) -> Floats:
-        return random.choice(self.history, count)
+        """London as in the history. Bristol's mean is spread out, or a map would be guesswork
+        wherever that history never goes."""
+        states: Floats = random.choice(self.history, count)
+        means = 1 + _HIGHEST_MEAN * latin_hypercube(count, 1, random)[:, 0] ** 1.5
+        states[:, VARIANCE] *= means / states[:, MEAN]
+        states[:, MEAN] = means
+        return states
 
     def step(self, states: Floats, random: Generator) -> tuple[Floats, Floats]:
         towns, town = self.towns, self.towns.receiver
@@ -103,7 +111,7 @@ class Measles:
         return belief.probability_above(np.maximum(needed, EPIDEMIC_ABOVE))
 
     def features(self, states: Floats) -> Floats:
-        return np.column_stack([states[:, WEEK], np.minimum(states[:, MEAN], 4 * EPIDEMIC_ABOVE)])
+        return np.column_stack([states[:, WEEK], np.minimum(states[:, MEAN], _HIGHEST_MEAN)])
 
     def _rates(self, weeks: Floats, outside: Floats) -> Rates:
         town = self.towns.receiver
