@@ -1,5 +1,6 @@
 """The entry point. Commands import what they need as they run, so that --help is instant."""
 
+import io
 import logging
 import os
 import sys
@@ -43,6 +44,8 @@ def main() -> None:
     # The matrices here are small, and idle BLAS threads spin on cores that the filter needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
     try:
         cli(prog_name="feverline")
     except Exception as error:

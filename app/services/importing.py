@@ -66,6 +66,11 @@ def monitor_for(
     }
     streams = {each.key: each for each in (existing.streams if existing else ())}
     for inferred in infer_streams(batch):
+        for key in streams.keys() - {inferred.key}:
+            if key.casefold() == inferred.key.casefold():
+                raise FeverlineError(
+                    f"the streams {quoted(key)} and {quoted(inferred.key)} differ only in case"
+                )
         streams.setdefault(inferred.key, inferred)
     if unknown := (choices.periods.keys() | choices.kinds.keys()) - streams.keys():
         raise FeverlineError(

@@ -42,7 +42,12 @@ def ingest_within(
     """The transaction must hold the monitor's lock."""
     now = installation.clock()
     settled = monitors.week_endings(connection, monitor.id)
-    week_ends = week_endings(monitor.configuration, batch) | settled
+    week_ends = week_endings(monitor.configuration, batch)
+    for stream, weekday in settled.items():
+        # Withdrawing all of a stream frees its weekday, so a wrong first report can be undone.
+        differs = week_ends.get(stream, weekday) != weekday
+        if differs and observations.dates_in_force(connection, monitor.stream_ids[stream]):
+            week_ends[stream] = weekday
     if problems := find_problems(monitor.configuration, batch, week_ends, now):
         raise InvalidInputError(problems)
 
@@ -55,8 +60,8 @@ def ingest_within(
         news += _news_in(rows, observations.versions(connection, monitor, region, dates=dates), now)
 
     if news:
-        for stream in week_ends.keys() - settled.keys():
-            monitors.set_week_ending(connection, monitor.stream_ids[stream], week_ends[stream])
+        for stream, weekday in week_ends.items() - settled.items():
+            monitors.set_week_ending(connection, monitor.stream_ids[stream], weekday)
         observations.append(
             connection, monitor, news, source=source, now=now, on_progress=on_progress
         )

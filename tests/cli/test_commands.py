@@ -48,6 +48,11 @@ def test_import_creates_a_monitor_says_what_it_inferred_and_can_be_repeated(feve
     assert "period day, kind index" in feverline(f"{IMPORT} --period a=day --kind a=index")
 
 
+def test_a_stream_in_another_letter_case_is_not_taken_for_a_new_one(feverline, tmp_path):
+    (tmp_path / "counts.csv").write_text(COUNTS + "2025-01-18,north,A,2\n")
+    assert "differ only in case" in feverline(f"{IMPORT} --target a")
+
+
 def test_a_refused_file_leaves_no_monitor_behind(feverline, tmp_path):
     (tmp_path / "counts.csv").write_text(COUNTS + "2025-01-18,south,a,-2\n")
     message = feverline(IMPORT)

@@ -102,12 +102,14 @@ def test_a_bad_batch_is_refused_whole_with_row_field_and_cause(service):
     assert service.items("revisions") == []
 
 
-def test_a_weekly_stream_keeps_the_weekday_it_began_with(service):
+def test_a_weekly_stream_keeps_the_weekday_it_began_with_until_all_is_withdrawn(service):
     service.post(one(1, stream="clinic", denominator=9))
     response = service.client.post(
         PATH, json=one(1, stream="clinic", denominator=9, date="2025-10-09")
     )
     assert "is a Thursday" in response.json()["detail"]
+    service.post(one(None, stream="clinic"))
+    assert service.post(one(1, stream="clinic", denominator=9, date="2025-10-09"))["stored"] == 1
 
 
 def test_observations_and_their_job_commit_together(service, monkeypatch):

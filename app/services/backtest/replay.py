@@ -1,5 +1,6 @@
 """Stepping through the issue dates, with the regions shared among processes."""
 
+import signal
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -96,6 +97,8 @@ _resident: list[Shard] = []
 
 
 def _settle(shard: Shard) -> None:
+    # Ctrl-C is the main process's to handle.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     _resident.append(shard)
 
 
