@@ -42,7 +42,7 @@ def score_alarms(
 
     An alarm that starts outside an epidemic is false, even if one follows; it is then not late.
     """
-    starts = seen_through[np.flatnonzero(in_alarm[1:] & ~in_alarm[:-1]) + 1].tolist()
+    starts = seen_through[in_alarm & np.diff(in_alarm, prepend=False)].tolist()
     false_alarms = sum(all(day not in epidemic for epidemic in epidemics) for day in starts)
     delays, missed = [], 0
     for epidemic in epidemics:
