@@ -88,7 +88,7 @@ class Threshold(Configuration):
 
     region: Key
     start: date = Field(alias="from")
-    threshold: float = Field(gt=0)
+    threshold: float = Field(ge=1 / LARGEST_VALUE, le=LARGEST_VALUE)
 
 
 class Coupling(Configuration):

@@ -99,6 +99,12 @@ def test_export_has_nothing_to_say_before_there_are_results(feverline):
     assert "has no forecast yet" in feverline("export --monitor m --hubverse flu")
 
 
+def test_map_writes_a_grid_and_compares_rules(feverline, tmp_path):
+    assert "converged" in feverline("map two-pool --large-population --out map.csv")
+    header, first, *_ = (tmp_path / "map.csv").read_text().splitlines()
+    assert (header, first[:9]) == ("susceptible,infected,probability,q", "1000,0,0,")
+
+
 def test_a_busy_port_is_an_error_on_standard_error_without_a_traceback(commands):
     with socket.create_server(("127.0.0.1", 0)) as busy:
         done = commands.run("serve", "--port", busy.getsockname()[1], check=False)

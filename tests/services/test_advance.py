@@ -3,10 +3,11 @@ from datetime import timedelta
 import pytest
 from sqlalchemy import update
 
-from app.services import advance
+from app.services import advance, first_load
 from app.services.analysis.region import RegionAnalysis
 from app.store import runs, tables
 from tests.support.data import TODAY, counts, rows
+from tests.support.processes import eventually
 
 HISTORY = rows(counts([50] * 120)) + rows(counts([20] * 120), region="south")
 
@@ -58,6 +59,17 @@ def test_runs_of_another_engine_version_are_computed_again(service, expected):
     assert service.get("status", "twin")["pending"] == 2
     service.work("twin")
     assert service.results("twin") == expected
+
+
+def test_runs_that_a_helper_process_filled_in_are_the_jobs_own(service, expected, monkeypatch):
+    monkeypatch.setattr(first_load, "_WORTH_HELP", 1)
+    monkeypatch.setattr(first_load, "usable_cores", lambda: 2)
+    service.post(HISTORY)
+    with first_load.helping_with_first_load(service.installation.database, "fever"):
+        eventually(lambda: service.items("regions/north/estimates"))
+    monkeypatch.delattr(runs, "save")
+    service.work()
+    assert service.results("fever") == expected
 
 
 def test_a_job_that_is_cut_off_leaves_its_regions_pending(service, expected):
