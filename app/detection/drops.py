@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from app.domain.arrays import Floats, known, quantile_of, trailing_mean
+from app.domain.arrays import known, quantile_of, trailing_mean
 from app.domain.calendar import WEEK
 from app.epidemics.reporting.reports import Reports
 
@@ -33,7 +33,7 @@ class Drops:
     def __init__(self, reports: Reports) -> None:
         self._reports, series = reports, reports.series
         self._per_week = per_week = WEEK // series.streams[0].days
-        self._values: Floats = series.target / reports.completeness[0]
+        self._values = reports.completed_target
         self._after, before = (
             trailing_mean(self._values, WEEK, delay, per_week // 2 + 1) for delay in (0, WEEK)
         )

@@ -47,10 +47,10 @@ class Thresholds:
 
     def intensity(self, day: int, level: float) -> Intensity | None:
         """How this level ranks among past epidemics' peaks; None where there were none."""
-        through = self._reports.learned_through(day)
-        steps = intensity_thresholds(self._past_seasons(through))
         if level <= self.on(day).value:
             return "baseline"
+        through = self._reports.learned_through(day)
+        steps = intensity_thresholds(self._past_seasons(through))
         if steps is None or steps[-1] <= self._above_background(through):
             return None
         return _INTENSITIES[bisect_right(steps, level)]

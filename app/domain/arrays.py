@@ -13,6 +13,11 @@ def known(values: Floats) -> Floats:
     return values[~np.isnan(values)]
 
 
+def values_at(values: Floats, slots: Integers) -> Floats:
+    """Missing where a slot lies outside the array."""
+    return np.where((slots >= 0) & (slots < len(values)), values.take(slots, mode="clip"), np.nan)
+
+
 def mean_of_known(values: Floats, axis: int, at_least: int = 1) -> Floats:
     """The mean along an axis; missing where fewer than `at_least` values are known."""
     present = ~np.isnan(values)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from app.domain.calendar import WEEK
-from app.domain.errors import quoted
+from app.domain.errors import InvalidInputError, quoted
 
 Period = Literal["day", "week"]
 Kind = Literal["count", "share", "index"]
@@ -30,6 +30,14 @@ def checked_key(key: str) -> str:
     if "/" in key or "\\" in key or not key.strip("."):
         raise ValueError("must not hold a slash or be only dots")
     return checked_text(key)
+
+
+def require_key(key: str, field: str, row: int | None = None) -> None:
+    """`checked_key`, for a key that no configuration will check."""
+    try:
+        checked_key(key)
+    except ValueError as error:
+        raise InvalidInputError.because(str(error), field=field, row=row) from None
 
 
 Key = Annotated[str, AfterValidator(checked_key)]

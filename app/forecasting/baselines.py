@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.domain.arrays import Floats, known, quantiles_of
+from app.domain.arrays import Floats, known, quantiles_of, values_at
 from app.domain.calendar import WEEK, YEAR
 from app.domain.monitor import Stream
 from app.domain.series import Series
@@ -41,13 +41,8 @@ def past_seasons(series: Series, days: range) -> Floats:
     """The same weekday, within two weeks of this date, in each earlier year."""
     years = np.arange(1, len(series.target) // 365 + 2)
     back = WEEK * (np.round(years * YEAR / WEEK).astype(np.int64)[:, None] + _NEARBY_WEEKS).ravel()
-    rows = []
-    for day in days:
-        slots = day - series.first_day - back
-        rows.append(
-            _spread(known(series.target[slots[(slots >= 0) & (slots < len(series.target))]]))
-        )
-    return np.array(rows)
+    earlier = values_at(series.target, np.array(days)[:, None] - series.first_day - back)
+    return np.array([_spread(known(row)) for row in earlier])
 
 
 def _spread(samples: Floats) -> Floats:

@@ -4,7 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.domain.arrays import Floats, Integers, centred_mean, mean_of_known, trailing_mean
+from app.domain.arrays import (
+    Floats,
+    Integers,
+    centred_mean,
+    mean_of_known,
+    trailing_mean,
+    values_at,
+)
 from app.domain.calendar import WEEK, YEAR
 from app.epidemics.reporting.reports import Reports
 
@@ -41,13 +48,10 @@ def build_record(reports: Reports, days: Integers, levels: Floats, ahead: Floats
     habits = reports.habits(series.last_day)[0]
     per_week = WEEK // series.streams[0].days
     offset = _OFFSET_CASES * habits.one_case / per_week
-    values = series.target / reports.completeness[0]
+    values = reports.completed_target
     # Each slot holds the week that ends on it.
     logs = np.log((trailing_mean(values, WEEK, at_least=4) if per_week > 1 else values) + offset)
     logs[series.target_through - series.first_day + 1 :] = np.nan
-
-    def at(curve: Floats, slots: Integers) -> Floats:
-        return np.where((slots >= 0) & (slots < len(curve)), curve.take(slots, mode="clip"), np.nan)
 
     slots = (days - series.first_day)[:, None]
     # A daily level is compared with the week around it.
@@ -56,22 +60,26 @@ def build_record(reports: Reports, days: Integers, levels: Floats, ahead: Floats
     low, median, high = np.log(ahead + offset).transpose(2, 0, 1)
 
     years_back = _YEARS_BACK[: len(values) // 364 + 1, None, None]
-    then = at(logs, outcomes - years_back) - at(logs, outcomes[:, :1] - WEEK - years_back)
-    usual = at(centred_mean(logs, 2 * WEEK + 1), outcomes - years_back)
+    then = values_at(logs, outcomes - years_back) - values_at(
+        logs, outcomes[:, :1] - WEEK - years_back
+    )
+    usual = values_at(centred_mean(logs, 2 * WEEK + 1), outcomes - years_back)
     years = np.isfinite(usual).sum(axis=0)
     trailing = trailing_mean(logs, _HALF_YEAR)
-    highest = at(np.fmax.accumulate(logs), slots - _CURRENT_WAVE_DAYS)
+    highest = values_at(np.fmax.accumulate(logs), slots - _CURRENT_WAVE_DAYS)
     every_horizon = np.ones(len(HORIZONS))
     return Record(
         days,
-        error=at(logs, outcomes) - median,
+        error=values_at(logs, outcomes) - median,
         model_variance=np.square((high - low) / 2),
         noise_variance=(habits.one_case / np.exp(median) + habits.noise.dispersion) / per_week,
         model_growth=median - now,
-        last_weeks_growth=(at(logs, slots) - at(logs, slots - WEEK)) * every_horizon,
-        earlier_growth=(at(logs, slots - WEEK) - at(logs, slots - 4 * WEEK)) / 3 * every_horizon,
+        last_weeks_growth=(values_at(logs, slots) - values_at(logs, slots - WEEK)) * every_horizon,
+        earlier_growth=(values_at(logs, slots - WEEK) - values_at(logs, slots - 4 * WEEK))
+        / 3
+        * every_horizon,
         usual_growth=(mean_of_known(then, axis=0) - (median - now)) * years / (years + 2),
         gap_to_usual=(mean_of_known(usual, axis=0) - median) * years / (years + 2),
-        height_in_half_year=(now - at(trailing, slots)) * every_horizon,
+        height_in_half_year=(now - values_at(trailing, slots)) * every_horizon,
         height_in_history=np.clip(median - highest + 0.5, 0, 1.5),
     )

@@ -3,8 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from app.domain.errors import InvalidInputError
-from app.domain.monitor import Kind, Stream, checked_key
+from app.domain.monitor import Kind, Stream, require_key
 from app.domain.observation import Observation
 
 # A few odd dates in a weekly file are mistakes to point out, not a sign of daily data.
@@ -19,10 +18,7 @@ def infer_streams(observations: Sequence[Observation]) -> list[Stream]:
 
 
 def _infer(key: str, rows: list[Observation]) -> Stream:
-    try:
-        checked_key(key)
-    except ValueError as error:
-        raise InvalidInputError.because(str(error), row=rows[0].row, field="stream") from None
+    require_key(key, "stream", rows[0].row)
     weekdays = [day.weekday() for day in {row.date for row in rows}]
     commonest = max(weekdays.count(weekday) for weekday in range(7))
     is_weekly = len(weekdays) > 1 and commonest >= _WEEKLY_SHARE * len(weekdays)

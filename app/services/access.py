@@ -11,8 +11,8 @@ from hashlib import sha256
 from sqlalchemy import Connection
 from sqlalchemy.exc import IntegrityError
 
-from app.domain.errors import ConflictError, InvalidInputError, NotFoundError, quoted
-from app.domain.monitor import checked_key
+from app.domain.errors import ConflictError, NotFoundError, quoted
+from app.domain.monitor import require_key
 from app.domain.roles import Permission, Role
 from app.services.installation import Installation
 from app.store import credentials
@@ -32,10 +32,7 @@ class Caller:
 
 
 def create_key(installation: Installation, name: str, role: Role) -> str:
-    try:
-        checked_key(name)
-    except ValueError as error:
-        raise InvalidInputError.because(str(error), field="name") from None
+    require_key(name, "name")
     token = f"fl_{secrets.token_urlsafe(32)}"
     try:
         with installation.database.writing() as connection:

@@ -3,8 +3,8 @@
 from sqlalchemy import Connection
 from sqlalchemy.exc import IntegrityError
 
-from app.domain.errors import ConflictError, InvalidInputError, quoted
-from app.domain.monitor import Monitor, Stream, checked_key
+from app.domain.errors import ConflictError, quoted
+from app.domain.monitor import Monitor, Stream, require_key
 from app.domain.public_holidays import check_country
 from app.epidemics.registry import parameters_of
 from app.services.installation import Installation
@@ -33,10 +33,7 @@ def put_monitor(installation: Installation, key: str, monitor: Monitor) -> bool:
 def configure(
     installation: Installation, connection: Connection, key: str, monitor: Monitor
 ) -> StoredMonitor:
-    try:
-        checked_key(key)
-    except ValueError as error:
-        raise InvalidInputError.because(str(error), field="monitor") from None
+    require_key(key, "monitor")
     check_monitor(monitor)
     before = monitors.find(connection, key, lock=True)
     if before and before.configuration == monitor:

@@ -64,6 +64,7 @@ class Reports:
         self.revision_variance = np.zeros_like(series.values)
         for stream in range(len(series.streams)):
             self._allow_for_backfill(revisions, stream)
+        self.completed_target: Floats = series.target / self.completeness[0]
 
     def daily_inputs(self) -> Floats:
         """One row per day of everything that `habits` and `count` depend on."""

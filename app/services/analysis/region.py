@@ -149,7 +149,7 @@ class RegionAnalysis:
 
         start = through - (through - max(season.start, series.first_day)) // period * period
         slots = slice(start - series.first_day, through - series.first_day + 1, period)
-        past = series.target[slots] / self.reports.completeness[0, slots]
+        past = self.reports.completed_target[slots]
         return find_peak(season, range(start, season.stop, period), past, future, threshold)
 
     def _settings(self) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from app.domain.arrays import Booleans, Floats
+from app.domain.arrays import Booleans, Floats, values_at
 from app.domain.calendar import WEEK
 from app.domain.series import Series
 from app.forecasting.baselines import BASELINES, log_offset
@@ -91,9 +91,7 @@ class Scoreboard:
 
 
 def _values_on(series: Series, days: range) -> Floats:
-    slots = np.array(days) - series.first_day
-    inside = (slots >= 0) & (slots < len(series.target))
-    return np.where(inside, series.target.take(slots, mode="clip"), np.nan)
+    return values_at(series.target, np.array(days) - series.first_day)
 
 
 def _score(quantiles: Floats, truths: Floats, offset: float) -> Floats:
