@@ -8,6 +8,8 @@ import typer
 from app.cli import terminal
 from app.domain.errors import FeverlineError, quoted
 
+commands = typer.Typer()
+
 ObservationsFile = Annotated[
     Path, typer.Argument(help="CSV of date,region,stream,value, plain or gzipped.")
 ]
@@ -32,6 +34,7 @@ FalseAlarmCost = Annotated[
 ]
 
 
+@commands.command("import")
 def import_file(
     file: ObservationsFile,
     monitor: Annotated[str, typer.Option(help="The monitor's key. It is created if it is new.")],

@@ -18,7 +18,7 @@ cli = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 cli.command()(demo.demo)
 cli.command()(serve.serve)
 cli.command()(serve.worker)
-cli.command("import")(importing.import_file)
+cli.add_typer(importing.commands)
 cli.command()(export.export)
 cli.command()(backtest.backtest)
 cli.add_typer(keys.commands, name="key")

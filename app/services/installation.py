@@ -23,6 +23,12 @@ class JobQueue(Protocol):
     def solve(self, connection: Connection, map_key: str) -> None:
         """Solve a detection map, unless it is stored."""
 
+    def pull(self, connection: Connection, pull_id: int) -> None:
+        """Fetch a scheduled URL, if it is due."""
+
+    def look_back(self, connection: Connection, key: str) -> None:
+        """Work out how things stood on an earlier date."""
+
 
 def utc_now() -> datetime:
     return datetime.now(UTC)

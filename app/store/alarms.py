@@ -6,7 +6,8 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, insert, select, update
 
-from app.store.tables import alarms, decisions, regions
+from app.store.tables.alarms import alarms, decisions
+from app.store.tables.monitors import regions
 
 
 def open_in(connection: Connection, region_id: int) -> Row[Any] | None:

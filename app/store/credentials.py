@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, delete, insert, select, update
 
-from app.store.tables import api_keys, passes
+from app.store.tables.access import api_keys, passes
 
 _IS_LIVE = api_keys.c.revoked_at.is_(None)
 

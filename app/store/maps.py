@@ -6,7 +6,7 @@ from sqlalchemy import Connection, delete, insert, select
 
 from app.domain.arrays import Floats32
 from app.store.packing import pack, unpack
-from app.store.tables import maps
+from app.store.tables.results import maps
 
 
 def load(connection: Connection, key: str) -> Floats32 | None:

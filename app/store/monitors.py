@@ -8,7 +8,7 @@ from sqlalchemy import Connection, Row, Table, bindparam, func, insert, select, 
 
 from app.domain.errors import NotFoundError, quoted
 from app.domain.monitor import Monitor, Region, checked_key
-from app.store.tables import monitors, regions, streams
+from app.store.tables.monitors import monitors, regions, streams
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from sqlalchemy import Connection, Row, Select, exists, func, insert, select, tu
 
 from app.domain.observation import Observation
 from app.store.monitors import StoredMonitor
-from app.store.tables import batches, observations, regions, streams
+from app.store.tables.monitors import regions, streams
+from app.store.tables.observations import batches, observations
 
 _ROWS_PER_INSERT = 5000
 _stored = observations.c

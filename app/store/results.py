@@ -4,7 +4,8 @@ from typing import Any, Literal
 
 from sqlalchemy import Connection, delete, insert, select
 
-from app.store.tables import regions, results
+from app.store.tables.monitors import regions
+from app.store.tables.results import results
 
 Document = dict[str, Any]
 Part = Literal["summary", "forecast", "peak"]

@@ -5,7 +5,9 @@ from sqlalchemy import Connection, delete, exists, func, insert, select
 from app.filtering.particle_filter import Cloud
 from app.filtering.rollback import Run, Update
 from app.store.packing import pack, unpack
-from app.store.tables import checkpoints, monitors, observations, regions, runs
+from app.store.tables.monitors import monitors, regions
+from app.store.tables.observations import observations
+from app.store.tables.results import checkpoints, runs
 
 
 def load(connection: Connection, region_id: int, engine_version: int) -> Run | None:

@@ -7,7 +7,8 @@ from typing import Any
 from sqlalchemy import Connection, Row, Select, exists, insert, select, update
 
 from app.domain.errors import NotFoundError
-from app.store.tables import deliveries, monitors, webhooks
+from app.store.tables.monitors import monitors
+from app.store.tables.webhooks import deliveries, webhooks
 
 _WITH_MONITOR = select(webhooks, monitors.c.key.label("monitor")).outerjoin(monitors)
 

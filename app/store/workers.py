@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 from sqlalchemy import Connection, delete, insert, select
 
-from app.store.tables import workers
+from app.store.tables.workers import workers
 
 PRESUMED_DEAD_AFTER = timedelta(seconds=15)
 

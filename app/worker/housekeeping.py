@@ -8,8 +8,9 @@ from itertools import count
 from dbos import DBOS, WorkflowStatus
 
 from app.services.installation import Installation
+from app.services.pulls import due_pulls
 from app.store import monitors, webhooks, workers
-from app.worker.queue import ADVANCE, DELIVER
+from app.worker.queue import ADVANCE, DELIVER, PULL
 
 logger = logging.getLogger(__name__)
 
@@ -27,6 +28,7 @@ class Housekeeper:
             self._beat: 3,
             self._take_over_from_dead_workers: 3,
             self._retry_deliveries: 1,
+            self._start_pulls: 5,
             self._retry_monitors: 30,
             self._forget_finished_jobs: 60,
         }
@@ -58,6 +60,11 @@ class Housekeeper:
         for webhook_id in _without_a_job(DELIVER, [str(each) for each in due]):
             with self._database.writing() as connection:
                 self._installation.jobs.deliver(connection, int(webhook_id))
+
+    def _start_pulls(self) -> None:
+        for pull_id in _without_a_job(PULL, [str(each) for each in due_pulls(self._installation)]):
+            with self._database.writing() as connection:
+                self._installation.jobs.pull(connection, int(pull_id))
 
     def _retry_monitors(self) -> None:
         with self._database.reading() as connection:

@@ -17,7 +17,7 @@ APPLICATION = "feverline"
 # Jobs hold only a key and have one step, so any release can run any other's.
 JOBS_VERSION = "1"
 # Each is the name of a workflow and of its queue.
-ADVANCE, DELIVER, SOLVE = "advance", "deliver", "solve"
+ADVANCE, DELIVER, SOLVE, PULL, LOOK_BACK = "advance", "deliver", "solve", "pull", "look_back"
 
 
 class DurableQueue:
@@ -36,6 +36,12 @@ class DurableQueue:
 
     def solve(self, connection: Connection, map_key: str) -> None:
         self.enqueue(connection, SOLVE, map_key)
+
+    def pull(self, connection: Connection, pull_id: int) -> None:
+        self.enqueue(connection, PULL, str(pull_id))
+
+    def look_back(self, connection: Connection, key: str) -> None:
+        self.enqueue(connection, LOOK_BACK, key)
 
     def enqueue(self, connection: Connection, job: str, key: str) -> None:
         # Not deduplicated: that would also refuse a job while its twin runs on older data.

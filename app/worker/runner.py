@@ -11,15 +11,17 @@ from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer
 from app.services.advance import advance_monitor, queue_outdated
 from app.services.delivery import deliver_due
 from app.services.first_load import helping_with_first_load
+from app.services.hindsight import look_back
 from app.services.installation import Installation
 from app.services.maps import solve_map
+from app.services.pulls import run_pull
 from app.store import workers
 from app.worker.housekeeping import Housekeeper
-from app.worker.queue import ADVANCE, APPLICATION, DELIVER, JOBS_VERSION, SOLVE
+from app.worker.queue import ADVANCE, APPLICATION, DELIVER, JOBS_VERSION, LOOK_BACK, PULL, SOLVE
 
 _POLL_SECONDS = 0.1
 # Two monitors, so that one's first load does not hold up another's alarms.
-_JOBS_AT_ONCE = {ADVANCE: 2, DELIVER: 32, SOLVE: 1}
+_JOBS_AT_ONCE = {ADVANCE: 2, DELIVER: 32, SOLVE: 1, PULL: 4, LOOK_BACK: 1}
 
 
 @contextmanager
@@ -65,6 +67,8 @@ def _launch(installation: Installation, worker_id: str, stopping: threading.Even
     _register(ADVANCE, advance)
     _register(DELIVER, lambda webhook: deliver_due(installation, int(webhook), stopping.is_set))
     _register(SOLVE, lambda key: solve_map(installation, key))
+    _register(PULL, lambda pull: run_pull(installation, int(pull)))
+    _register(LOOK_BACK, lambda key: look_back(installation, key, stopping.is_set))
     DBOS.launch()
     for queue, at_once in _JOBS_AT_ONCE.items():
         DBOS.register_queue(

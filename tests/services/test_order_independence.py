@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from sqlalchemy import select
 
 from app.formats.regions import regions_from_csv
-from app.store.tables import runs
+from app.store.tables.results import runs
 from tests.support.data import TODAY, counts, rows
 
 STREAMS = {

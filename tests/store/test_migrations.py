@@ -1,4 +1,6 @@
 from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
+from pkgutil import iter_modules
 
 import pytest
 from alembic.autogenerate import compare_metadata
@@ -7,9 +9,10 @@ from sqlalchemy import text
 
 from app.domain.errors import FeverlineError
 from app.settings import Settings
+from app.store import tables
 from app.store.database import Database, database_url
 from app.store.migrate import migrate
-from app.store.tables import metadata
+from app.store.tables.base import metadata
 
 
 @pytest.fixture
@@ -20,6 +23,8 @@ def database(empty_database_url):
 
 
 def test_migrations_build_exactly_the_tables_even_when_started_together(database):
+    for module in iter_modules(tables.__path__, f"{tables.__name__}."):
+        import_module(module.name)
     with ThreadPoolExecutor(3) as pool:
         list(pool.map(migrate, [database] * 3))
     with database.reading() as connection:

@@ -6,7 +6,7 @@ from sqlalchemy import select
 from app.domain.errors import ConflictError
 from app.domain.roles import Role
 from app.services import access
-from app.store.tables import api_keys
+from app.store.tables.access import api_keys
 from tests.support.data import configuration
 
 HTML = {"accept": "text/html"}
