@@ -8,7 +8,9 @@ from typing import Protocol
 from sqlalchemy import Connection
 
 from app.notify.addresses import AddressGuard
+from app.settings import Settings
 from app.store.database import Database
+from app.store.vault import Vault
 
 
 class JobQueue(Protocol):
@@ -39,4 +41,6 @@ class Installation:
     database: Database
     jobs: JobQueue
     guard: AddressGuard
+    vault: Vault
+    settings: Settings
     clock: Callable[[], datetime] = utc_now

@@ -12,6 +12,7 @@ from app.services.installation import Installation
 from app.settings import Settings
 from app.store.database import Database, database_url
 from app.store.migrate import migrate
+from app.store.vault import Vault
 
 APPLICATION = "feverline"
 # Jobs hold only a key and have one step, so any release can run any other's.
@@ -64,7 +65,8 @@ def open_installation(settings: Settings) -> Iterator[Installation]:
         DBOS.migrate(database.url.render_as_string(hide_password=False))
         queue = DurableQueue(database)
         try:
-            yield Installation(database, queue, AddressGuard(settings.webhook_allow))
+            guard, vault = AddressGuard(settings.webhook_allow), Vault(database, settings)
+            yield Installation(database, queue, guard, vault, settings)
         finally:
             queue.close()
     finally:
