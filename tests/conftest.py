@@ -1,5 +1,6 @@
 import os
 import shutil
+import socket
 from dataclasses import replace
 from pathlib import Path
 from uuid import uuid4
@@ -94,9 +95,22 @@ def database_url(backend, request, tmp_path):
 
 
 @pytest.fixture
-def service(database_url):
+def dead_end():
+    """A URL of our own that refuses connections: its port is held, but not listened on."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"http://127.0.0.1:{held.getsockname()[1]}"
+
+
+@pytest.fixture
+def service(database_url, tmp_path, dead_end):
     """The API in this process, with a clock that stands still and jobs run by hand."""
-    settings = Settings(database_url=database_url, webhook_allow="127.0.0.0/8")
+    settings = Settings(
+        database_url=database_url,
+        data_dir=tmp_path,
+        webhook_allow="127.0.0.0/8",
+        pagerduty_url=dead_end,
+    )
     with open_installation(settings) as installation:
         yield Service(replace(installation, clock=Clock()))
 
