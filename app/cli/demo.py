@@ -43,7 +43,9 @@ def demo(
     with ExitStack() as stack:
         folder = data_dir or Path(stack.enter_context(TemporaryDirectory(prefix="feverline-demo-")))
         # Each day has its own story, and a folder that a real installation cannot be using.
-        apart = {"data_dir": folder / f"demo-{today}", "database_url": None}
+        apart = {"data_dir": folder / f"demo-{today}"} | dict.fromkeys(
+            ("database_url", "heartbeat_url", "public_url", "encryption_key_file")
+        )
         installation = stack.enter_context(
             open_installation(load_settings().model_copy(update=apart))
         )
@@ -55,7 +57,7 @@ def demo(
         if stop.is_set():
             return
         key = access.create_key(installation, f"demo-{secrets.token_hex(4)}", Role.ADMIN)
-        link = f"{address}/sign-in?token={access.create_link(installation, reusable=True)}"
+        link = f"{address}/sign-in?token={access.create_reusable_link(installation, key)}"
         print(f"\nThe demo is ready. Its data is simulated. Open this link:\n\n  {link}\n")
         print(f"To try the API:\n\n  export KEY={key}\n\nCtrl-C stops it.", flush=True)
         terminal.wait_for(stop)

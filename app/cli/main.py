@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli import backtest, demo, export, importing, keys, maps, serve
+from app.cli import backtest, demo, export, importing, keys, maps, serve, users
 from app.domain.errors import FeverlineError, InvalidInputError
 
 _MOST_PROBLEMS_SHOWN = 20
@@ -22,6 +22,7 @@ cli.add_typer(importing.commands)
 cli.command()(export.export)
 cli.command()(backtest.backtest)
 cli.add_typer(keys.commands, name="key")
+cli.add_typer(users.commands, name="user")
 cli.add_typer(maps.commands, name="map")
 
 

@@ -18,7 +18,7 @@ def serve(
     ] = False,
 ) -> None:
     """Serve the API and the pages, with a worker built in."""
-    from app.services import access
+    from app.services import access, accounts
     from app.web.server import serving
     from app.worker.runner import running_worker
 
@@ -29,11 +29,13 @@ def serve(
         nullcontext() if no_worker else running_worker(installation),
     ):
         print(f"Database: {installation.database}")
-        if access.anyone_can_read(installation):
+        has_admin = accounts.has_admin(installation)
+        if has_admin or access.anyone_can_read(installation):
             print(f"Serving at {address}/", flush=True)
-        else:
-            print("No key can read the pages yet. This link signs in once, within the hour:")
-            print(f"{address}/sign-in?token={access.create_link(installation)}", flush=True)
+        if not has_admin:
+            link = access.create_founding_link(installation)
+            print("This link signs in once, within the hour, and can create the first admin:")
+            print(f"{address}/sign-in?token={link}", flush=True)
         terminal.wait_for(stop)
 
 

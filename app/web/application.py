@@ -7,10 +7,10 @@ from fastapi import APIRouter, Depends, FastAPI
 from fastapi.security import HTTPBearer
 
 from app.services.installation import Installation
-from app.web import assets, health
+from app.web import assets, health, pages
 from app.web.api import alarms, exports, monitors, observations, results, webhooks
 from app.web.gate import Gate
-from app.web.pages import dashboard, sign_in
+from app.web.guards import GUARDS
 from app.web.problems import MEDIA_TYPE, ProblemDocument, handle_errors
 
 
@@ -28,7 +28,11 @@ class _Application(FastAPI):
 
 def create_application(installation: Installation) -> FastAPI:
     application = _Application(
-        title="Feverline", version=version("feverline"), docs_url=None, redoc_url=None
+        title="Feverline",
+        version=version("feverline"),
+        docs_url=None,
+        redoc_url=None,
+        dependencies=GUARDS,
     )
     application.state.installation = installation
     application.add_middleware(Gate, installation=installation)
@@ -42,7 +46,9 @@ def create_application(installation: Installation) -> FastAPI:
     )
     for module in (monitors, observations, results, alarms, exports, webhooks):
         api.include_router(module.router)
-    for router in (api, health.router, sign_in.router, dashboard.router):
-        application.include_router(router)
+    application.include_router(api)
+    application.include_router(health.router)
+    for router in pages.routers():
+        application.include_router(router, include_in_schema=False)
     assets.mount(application)
     return application

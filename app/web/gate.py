@@ -11,25 +11,27 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.services import access
 from app.services.installation import Installation
+from app.web import auditing
 from app.web.problems import problem_response, wants_page
 
 SESSION_COOKIE = "feverline_session"
 LARGEST_BODY = 32 * 2**20
 _LARGEST_ANONYMOUS_BODY = 4096
-_OPEN_PATHS = ("/healthz", "/readyz", "/sign-in")
+_OPEN_PATHS = ("/healthz", "/readyz", "/sign-in", "/sign-in/password")
+# Plotly adds an empty style element, and fills it through the object model.
+_EMPTY_STYLE = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
 _HEADERS = {
-    # Plotly styles its charts inline.
     "content-security-policy": (
-        "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
-        "base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+        f"default-src 'self'; style-src 'self' {_EMPTY_STYLE}; img-src 'self' data: blob:; "
+        "object-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
     ),
     "x-content-type-options": "nosniff",
-    "referrer-policy": "no-referrer",
+    "referrer-policy": "same-origin",
 }
 
 
 class Gate:
-    """Identifies the caller before any of the body is read, and bounds the body."""
+    """Identifies the caller before any of the body is read, bounds the body, and logs changes."""
 
     def __init__(self, app: ASGIApp, installation: Installation) -> None:
         self._app, self._installation = app, installation
@@ -43,6 +45,8 @@ class Gate:
 
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
+                if auditing.is_change(request, message["status"]):
+                    await run_in_threadpool(auditing.record, self._installation, request)
                 headers = MutableHeaders(scope=message)
                 headers.update(_HEADERS)
                 headers["cache-control"] = "no-cache" if is_static else "no-store"
@@ -67,7 +71,9 @@ class Gate:
 
 def _turn_away(request: Request) -> Response:
     if wants_page(request):
-        wanted = {"next": request.scope["raw_path"]} if request.method == "GET" else {}
+        query = request.scope["query_string"]
+        here = request.scope["raw_path"] + (b"?" + query if query else b"")
+        wanted = {"next": here} if request.method == "GET" else {}
         return RedirectResponse(f"/sign-in?{urlencode(wanted)}", 303)
     detail = "send a key that is in use, as `Authorization: Bearer KEY`"
     return problem_response(request, 401, detail, headers={"www-authenticate": "Bearer"})

@@ -1,16 +1,21 @@
 """Templates, and how they write numbers and dates."""
 
 import math
-from datetime import date
+from datetime import date, datetime
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, unquote, urlencode
 
-from fastapi import Request
-from fastapi.responses import HTMLResponse
+from fastapi import Request, Response
+from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from app.domain.monitor import Stream
+from app.domain.roles import Permission
 from app.resources import TEMPLATES
+from app.web.assets import plotly_style_ids
+from app.web.charts.download import csv_response
+
+_MESSAGE_COOKIE = "feverline_message"
 
 
 def amount(value: float, stream: Stream) -> str:
@@ -31,6 +36,28 @@ def day(value: date) -> str:
     return f"{value.day} {value:%b %Y}"
 
 
+def moment(value: datetime) -> str:
+    return f"{day(value)}, {value:%H:%M} UTC"
+
+
+def counted(number: int, noun: str, plural: str | None = None) -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def sentence(text: object) -> str:
+    """Errors are written to follow a colon."""
+    words = str(text)
+    return words[:1].upper() + words[1:] + ("" if words.endswith((".", "?")) else ".")
+
+
+def segment(key: str) -> str:
+    return quote(key, safe="")
+
+
+def monitor_path(monitor: str, *parts: object) -> str:
+    return "/monitors/" + "/".join(segment(str(part)) for part in (monitor, *parts))
+
+
 def sparkline(values: list[float], threshold: float | None) -> dict[str, Any]:
     """Coordinates in a box of 120 by 28."""
     top = max(*values, threshold or 0, 1e-30)
@@ -49,17 +76,51 @@ _environment = Environment(
 _environment.filters.update(
     amount=amount,
     chance=chance,
+    counted=counted,
     day=day,
+    moment=moment,
+    segment=segment,
+    sentence=sentence,
     sparkline=sparkline,
-    segment=lambda key: quote(key, safe=""),
 )
+_environment.globals.update(monitor_path=monitor_path, plotly_style_ids=plotly_style_ids)
 
 
-def render(
-    request: Request, template: str, context: dict[str, Any], status: int = 200
-) -> HTMLResponse:
-    is_signed_in = hasattr(request.state, "caller")
-    return HTMLResponse(render_text(template, context | {"is_signed_in": is_signed_in}), status)
+def render(request: Request, template: str, context: dict[str, Any], status: int = 200) -> Response:
+    """With `?csv=NAME`, the data of `context["figures"][NAME]` in place of the page."""
+    if "figures" in context and (name := request.query_params.get("csv")):
+        return csv_response(context["figures"], name)
+    caller = getattr(request.state, "caller", None)
+
+    def url_with(**changes: object) -> str:
+        query = {**request.query_params, **changes}
+        return "?" + urlencode({name: it for name, it in query.items() if it not in (None, "")})
+
+    message = unquote(request.cookies.get(_MESSAGE_COOKIE, ""))
+    shared = {
+        "visitor": caller,
+        "can": {it.name.lower(): bool(caller and it.allows(caller.role)) for it in Permission},
+        "frame": getattr(request.state, "frame", None),
+        "here": quote(request.scope["path"]),
+        "query": request.query_params,
+        "url_with": url_with,
+        "flash": message,
+        # The answer to a form cannot be fetched again, so it does not redraw itself.
+        "is_answer": request.method != "GET",
+    }
+    response = HTMLResponse(render_text(template, shared | context), status)
+    if message:
+        response.delete_cookie(_MESSAGE_COOKIE)
+    return response
+
+
+def redirect(path: str, message: str | None = None) -> Response:
+    """The answer to a form that succeeded. The next page shows the message, once."""
+    response = RedirectResponse(path, 303)
+    if message:
+        text = quote(message[:300], safe="")
+        response.set_cookie(_MESSAGE_COOKIE, text, max_age=60, httponly=True, samesite="lax")
+    return response
 
 
 def render_text(template: str, context: dict[str, Any]) -> str:

@@ -5,11 +5,12 @@ from datetime import UTC, datetime, time, timedelta
 from fastapi.testclient import TestClient
 
 from app.domain.roles import Role
-from app.services.access import create_key
+from app.services.access import caller_with_session, create_key
 from app.services.advance import advance_monitor
 from app.services.delivery import deliver_due
 from app.store import webhooks
 from app.web.application import create_application
+from app.web.gate import SESSION_COOKIE
 from tests.support.data import TODAY, configuration
 
 
@@ -77,6 +78,15 @@ class Service(Api):
     def client_with(self, role):
         client = self.anonymous()
         client.headers["authorization"] = f"Bearer {create_key(self.installation, role, role)}"
+        return client
+
+    def browser_with(self, role):
+        """A signed-in session that asks for HTML, and sends its CSRF token with every form."""
+        client = self.anonymous()
+        key = create_key(self.installation, f"{role}-at-a-browser", role)
+        session = client.post("/sign-in", data={"key": key}).cookies[SESSION_COOKIE]
+        token = caller_with_session(self.installation, session).csrf_token
+        client.headers.update({"accept": "text/html", "x-csrf-token": token})
         return client
 
     def work(self, monitor="fever"):

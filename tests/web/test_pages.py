@@ -6,7 +6,7 @@ from plotly.graph_objects import Figure
 
 from app.domain.monitor import Stream
 from app.web.rendering import amount, chance
-from tests.support.browser import browser_page, traces_of
+from tests.support.browser import assert_accessible, browser_page, sign_in, traces_of
 from tests.support.data import configuration, rising, rows
 from tests.support.processes import caught_up
 
@@ -58,11 +58,10 @@ def test_in_a_browser_charts_draw_offline_and_names_stay_text(commands, chromium
     caught_up(api)
 
     with browser_page(chromium, server.address) as page:
-        page.goto(server.address)
-        page.get_by_label("Key").fill(key)
-        page.get_by_role("button", name="Sign in").click()
+        sign_in(page, server.address, key=key)
         page.get_by_role("link", name=MARKUP).click()
         traces = traces_of(page)
+        assert_accessible(page)
         Figure(traces)
         names = {trace["name"] for trace in traces}
         assert {"Reported", "Underlying level", "Forecast of reports", "50% to", "95% to"} <= names

@@ -9,10 +9,16 @@ from app.domain.monitor import Stream
 
 Json = dict[str, Any]
 
+# static/charts.js swaps each of these for its twin in the dark theme.
 ESTIMATE = (31, 104, 170)
 FORECAST = (203, 106, 20)
 ALARM = (190, 35, 45)
 INK = (40, 48, 58)
+PAPER = (255, 255, 255)
+TEAL = (21, 128, 110)
+PURPLE = (124, 77, 170)
+
+_FONT = 'Inter, "Segoe UI", -apple-system, Roboto, "Helvetica Neue", Arial, sans-serif'
 
 
 def colour(rgb: tuple[int, int, int], opacity: float = 1.0) -> str:
@@ -39,7 +45,8 @@ def fan(
     """Each row holds the quantiles 0.025, 0.25, 0.5, 0.75 and 0.975."""
 
     def line(column: int, label: str, **style: object) -> Json:
-        trace = {"x": iso(dates), "y": [row[column] for row in rows], "name": label}
+        trace: Json = {"x": iso(dates), "y": [row[column] for row in rows], "name": label}
+        trace["meta"] = name if label == name else f"{name}, {label}"
         return trace | {"mode": "lines", "legendgroup": name, "showlegend": False} | style
 
     edge = {"width": 0, "color": colour(rgb, 0.4)}
@@ -55,12 +62,25 @@ def fan(
 def axes(across: str, up: str, height: int) -> Json:
     def axis(title: str) -> Json:
         label = {"text": plain(title), "standoff": 12, "font": {"size": 13}} if title else {}
-        return {"title": label, "gridcolor": colour(INK, 0.08), "automargin": True}
+        return {
+            "title": label,
+            "gridcolor": colour(INK, 0.08),
+            "zerolinecolor": colour(INK, 0.3),
+            "automargin": True,
+        }
 
     return {
         "height": height,
         "margin": {"l": 10, "r": 10, "t": 10, "b": 10},
-        "font": {"family": "system-ui, sans-serif", "size": 13, "color": colour(INK)},
+        "font": {"family": _FONT, "size": 13, "color": colour(INK)},
+        "paper_bgcolor": colour(PAPER),
+        "plot_bgcolor": colour(PAPER),
+        "hoverlabel": {
+            "bgcolor": colour(PAPER),
+            "bordercolor": colour(INK, 0.3),
+            "font": {"color": colour(INK)},
+            "namelength": -1,
+        },
         "hovermode": "x unified",
         "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
         "xaxis": axis(across),

@@ -14,7 +14,8 @@ from app.services.status import MonitorStatus, RegionStatus
 from app.store import alarms, monitors, observations, workers
 from app.store.observations import Selection
 from app.web.charts.region import RegionCharts
-from app.web.dependencies import Service, requires
+from app.web.dependencies import CurrentCaller, Service, requires
+from app.web.pages.frame import FramedMonitor
 from app.web.rendering import render
 
 router = APIRouter(include_in_schema=False, dependencies=requires(Permission.READ))
@@ -48,22 +49,28 @@ def _urgency(region: RegionStatus) -> tuple[int, float, str]:
 
 
 @router.get("/")
-def home(request: Request, service: Service) -> Response:
+def home(request: Request, service: Service, caller: CurrentCaller) -> Response:
     with service.database.reading() as connection:
-        boards = [_board(service, connection, key) for key in monitors.keys(connection)]
+        boards = [
+            _board(service, connection, key)
+            for key in monitors.keys(connection)
+            if caller.may_see(key)
+        ]
     boards.sort(key=lambda board: (board.status.is_historical, not board.counts["alarm"]))
     return render(request, "overview.html", {"boards": boards, "most_rows": _ROWS_ON_HOME_PAGE})
 
 
 @router.get("/monitors/{monitor}")
-def monitor_page(monitor: str, request: Request, service: Service) -> Response:
+def monitor_page(monitor: str, _: FramedMonitor, request: Request, service: Service) -> Response:
     with service.database.reading() as connection:
         board = _board(service, connection, monitor)
     return render(request, "overview.html", {"boards": [board], "most_rows": len(board.regions)})
 
 
 @router.get("/monitors/{monitor}/regions/{region}")
-def region_page(monitor: str, region: str, request: Request, service: Service) -> Response:
+def region_page(
+    monitor: str, _: FramedMonitor, region: str, request: Request, service: Service
+) -> Response:
     with service.database.reading() as connection:
         board = _board(service, connection, monitor)
         stored = board.status.monitor

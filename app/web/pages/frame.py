@@ -1,0 +1,45 @@
+"""What surrounds each of a monitor's pages, and keeps it current."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Request
+
+from app.domain.roles import Permission
+from app.services.pulse import Pulse, pulse_of
+from app.store import monitors
+from app.store.monitors import StoredMonitor
+from app.web.dependencies import CurrentCaller, Service, requires
+
+router = APIRouter(dependencies=requires(Permission.READ))
+
+
+@dataclass(frozen=True)
+class Frame:
+    monitor: StoredMonitor
+    pulse: Pulse
+
+
+def _framed(monitor: str, request: Request, service: Service) -> StoredMonitor:
+    """The pulse is taken before the page reads anything, so no update falls between the two."""
+    with service.database.reading() as connection:
+        stored = monitors.get(connection, monitor)
+        request.state.frame = Frame(stored, pulse_of(connection, [monitor], service.clock()))
+    return stored
+
+
+FramedMonitor = Annotated[StoredMonitor, Depends(_framed)]
+
+
+@router.get("/monitors/{monitor}/pulse")
+def monitor_pulse(monitor: str, service: Service) -> Pulse:
+    with service.database.reading() as connection:
+        keys = [key for key in monitors.keys(connection) if key == monitor]
+        return pulse_of(connection, keys, service.clock())
+
+
+@router.get("/pulse")
+def whole_pulse(service: Service, caller: CurrentCaller) -> Pulse:
+    with service.database.reading() as connection:
+        keys = [key for key in monitors.keys(connection) if caller.may_see(key)]
+        return pulse_of(connection, keys, service.clock())
