@@ -1,27 +1,25 @@
-"""One guarded HTTP POST, and what its answer means for a retry."""
+"""One guarded HTTP request, and what its answer means for a retry."""
 
+import json
+import logging
 import ssl
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from functools import cache
+from typing import Any
 
 import httpx
 
 from app.notify.addresses import AddressGuard, ForbiddenAddressError
+from app.notify.deadline import Deadline
+from app.notify.notices import Outcome, Parcel
 
-_TIMEOUT_SECONDS = 10
+TIMEOUT_SECONDS = 10.0
 
-
-@dataclass(frozen=True)
-class Outcome:
-    """`detail` never holds the URL, which may be a secret. `is_gone` ends the webhook."""
-
-    detail: str
-    is_delivered: bool = False
-    is_gone: bool = False
-    retry_after: float = 0.0
+# At INFO it would log each URL whole.
+logging.getLogger("httpx").setLevel(logging.WARNING)
 
 
 def parse_url(text: str) -> httpx.URL:
@@ -35,8 +33,24 @@ def parse_url(text: str) -> httpx.URL:
     return url
 
 
-def post(
-    url_text: str, body: bytes, headers: Mapping[str, str], guard: AddressGuard, now: datetime
+def encoded(document: object) -> bytes:
+    return json.dumps(document, ensure_ascii=False, separators=(",", ":")).encode()
+
+
+def post_json(url: str, document: object, parcel: Parcel, final: Collection[int]) -> Outcome:
+    """`final` holds the statuses with which this service refuses for good."""
+    headers = {"content-type": "application/json; charset=utf-8"}
+    outcome = request("POST", url, encoded(document), headers, parcel.guard, parcel.now)
+    return replace(outcome, is_final=outcome.status in final)
+
+
+def request(
+    method: str,
+    url_text: str,
+    body: bytes | None,
+    headers: Mapping[str, str],
+    guard: AddressGuard,
+    now: datetime,
 ) -> Outcome:
     """Redirects are not followed, proxies are not used, and the answer's body is not read."""
     url = parse_url(url_text)
@@ -48,26 +62,35 @@ def post(
     except OSError:
         return Outcome("the host name did not resolve")
 
-    with httpx.Client(verify=_tls(), trust_env=False, timeout=_TIMEOUT_SECONDS) as client:
+    def on_step(name: str, details: dict[str, Any]) -> None:
+        if name == "connection.connect_tcp.complete":
+            deadline.watch(details["return_value"].get_extra_info("socket"))
+
+    with httpx.Client(verify=tls_context(), trust_env=False, timeout=TIMEOUT_SECONDS) as client:
         for address in addresses:
+            deadline = Deadline(TIMEOUT_SECONDS)
             try:
-                with client.stream(
-                    "POST",
-                    url.copy_with(host=address),
-                    content=body,
-                    headers={**headers, "host": url.netloc.decode(), "user-agent": "Feverline"},
-                    extensions={"sni_hostname": host},
-                ) as response:
+                with (
+                    deadline,
+                    client.stream(
+                        method,
+                        url.copy_with(host=address),
+                        content=body,
+                        headers={**headers, "host": url.netloc.decode(), "user-agent": "Feverline"},
+                        extensions={"sni_hostname": host, "trace": on_step},
+                    ) as response,
+                ):
                     return _outcome_of(response, now)
             except (httpx.ConnectError, httpx.ConnectTimeout) as error:
                 failure = f"could not connect: {error}"
             except httpx.HTTPError as error:
-                return Outcome(f"no answer: {type(error).__name__}")
+                cause = "ReadTimeout" if deadline.has_passed else type(error).__name__
+                return Outcome(f"no answer: {cause}")
     return Outcome(failure)
 
 
 @cache
-def _tls() -> ssl.SSLContext:
+def tls_context() -> ssl.SSLContext:
     """Trusts the usual authorities, or those in SSL_CERT_FILE."""
     return httpx.create_ssl_context()
 
@@ -76,12 +99,12 @@ def _outcome_of(response: httpx.Response, now: datetime) -> Outcome:
     return Outcome(
         f"HTTP {response.status_code}",
         is_delivered=response.is_success,
-        is_gone=response.status_code == httpx.codes.GONE,
-        retry_after=_seconds_in(response.headers.get("retry-after", ""), now),
+        retry_after=seconds_in(response.headers.get("retry-after", ""), now),
+        status=response.status_code,
     )
 
 
-def _seconds_in(retry_after: str, now: datetime) -> float:
+def seconds_in(retry_after: str, now: datetime) -> float:
     if retry_after.isascii() and retry_after.isdigit():
         return float(retry_after)
     try:

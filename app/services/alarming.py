@@ -9,10 +9,11 @@ from sqlalchemy import Connection, Row
 from app.detection.episodes import Change, Standing, decide
 from app.domain.calendar import date_of
 from app.domain.monitor import Region
-from app.services import delivery
 from app.services.analysis.verdict import Explanation, Verdict
 from app.services.documents import Summary
 from app.services.installation import Installation
+from app.services.pager import Pager
+from app.services.routing import Outbox
 from app.store import alarms, monitors
 from app.store.monitors import StoredMonitor
 
@@ -20,6 +21,8 @@ Action = Literal["wait", "raise", "hold", "escalate", "clear"]
 
 # Weekly data can be three weeks old and still be the latest there is.
 PAGES_WITHIN = timedelta(days=28)
+# Chat and e-mail wait for the end of an update, to go as one message, but no longer than this.
+_LONGEST_UPDATE = timedelta(minutes=5)
 _EXPLANATION = TypeAdapter(Explanation)
 
 
@@ -47,14 +50,17 @@ class AlarmBook:
         if not len(days):
             self.close()
             return
+        quiet_through = alarms.quiet_through(self._connection, self._region_id) or date.min
         before = Standing(
-            decided_through.toordinal() if decided_through else None,
+            max(decided_through, quiet_through).toordinal() if decided_through else None,
             self._open.alerted_on.toordinal() if self._open else None,
         )
         changes, after = decide(verdict.evidence, before)
+        if self._open is None and days[-1] <= quiet_through.toordinal():
+            changes = []
         for change in changes:
             explanation = verdict.explain(change.entry, is_about_a_rise=change.reason == "rise")
-            self._apply(change, explanation, summary)
+            self._apply(change, explanation)
         latest = date_of(days[-1])
         if has_news and not (changes and changes[-1].day == days[-1]):
             self._store("hold" if self._open else "wait", latest, verdict.explain(-1))
@@ -64,20 +70,19 @@ class AlarmBook:
         if self._open is None:
             return
         if not self._open.announced and self._is_current(latest):
-            self._open = alarms.change(self._connection, self._open.id, announced=True)
-            self._notify("alarm.raised", self._open, summary)
+            self._pager(self._open).page("alarm.raised")
         elif (
             changes and changes[-1].kind == "escalated" and self._is_current(self._open.alerted_on)
         ):
-            self._notify("alarm.escalated", self._open, summary)
+            self._pager(self._open).page("alarm.escalated")
 
     def close(self) -> None:
         """The data that an open alarm rested on is gone."""
         if self._open:
             self._store("clear", self._now.date(), None)
-            self._clear(self._open, self._now.date(), None)
+            self._clear(self._open, self._now.date())
 
-    def _apply(self, change: Change, explanation: Explanation, summary: Summary) -> None:
+    def _apply(self, change: Change, explanation: Explanation) -> None:
         day = date_of(change.day)
         if self._open is None:
             self._open = alarms.add(
@@ -89,17 +94,20 @@ class AlarmBook:
             )
             self._store("raise", day, explanation)
         elif change.kind == "escalated":
-            self._open = alarms.change(self._connection, self._open.id, alerted_on=day)
+            # Whoever acknowledged the alarm had not seen this rise.
+            unanswered = {"acknowledged_at": None, "acknowledged_by": None}
+            self._open = alarms.change(
+                self._connection, self._open.id, alerted_on=day, **unanswered
+            )
             self._store("escalate", day, explanation)
         else:
             self._store("clear", day, explanation)
-            self._clear(self._open, day, summary)
+            self._clear(self._open, day)
 
-    def _clear(self, alarm: Row[Any], day: date, summary: Summary | None) -> None:
+    def _clear(self, alarm: Row[Any], day: date) -> None:
         alarm = alarms.change(self._connection, alarm.id, cleared=max(day, alarm.raised))
         self._open = None
-        if alarm.announced:
-            self._notify("alarm.cleared", alarm, summary)
+        self._pager(alarm).clear()
 
     def _is_current(self, day: date) -> bool:
         return self._now.date() - day <= PAGES_WITHIN
@@ -115,23 +123,6 @@ class AlarmBook:
             explanation=explanation and _EXPLANATION.dump_python(explanation, mode="json"),
         )
 
-    def _notify(self, event: str, alarm: Row[Any], summary: Summary | None) -> None:
-        configuration = self._monitor.configuration
-        decision = summary.decision if summary else None
-        figures = ("probability", "probability_sharp_rise", "level", "threshold")
-        data = {
-            "monitor": self._monitor.key,
-            "monitor_name": configuration.name,
-            "region": self._region.key,
-            "region_name": self._region.label,
-            "alarm_id": alarm.id,
-            "reason": alarm.reason,
-            "raised": alarm.raised.isoformat(),
-            "cleared": alarm.cleared and alarm.cleared.isoformat(),
-            "data_through": summary and summary.data_through.isoformat(),
-            **{name: decision and getattr(decision, name) for name in figures},
-            "simulated": configuration.simulated,
-        }
-        delivery.queue_notice(
-            self._installation, self._connection, self._monitor.id, alarm.id, event, data
-        )
+    def _pager(self, alarm: Row[Any]) -> Pager:
+        outbox = Outbox(self._installation, self._connection, self._monitor, hold=_LONGEST_UPDATE)
+        return Pager(outbox, self._region, alarm)

@@ -31,6 +31,9 @@ class JobQueue(Protocol):
     def look_back(self, connection: Connection, key: str) -> None:
         """Work out how things stood on an earlier date."""
 
+    def heartbeat(self, connection: Connection) -> None:
+        """Call the heartbeat URL, if all is well."""
+
 
 def utc_now() -> datetime:
     return datetime.now(UTC)

@@ -1,21 +1,21 @@
 """Reading results: where each region stands now."""
 
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Literal
 
 from sqlalchemy import Connection
 
 from app.domain.monitor import Region
+from app.domain.rhythm import STALE_AFTER
 from app.services.analysis.region import ENGINE_VERSION
 from app.services.analysis.track import Track
 from app.services.documents import Forecast, PeakForecast, Summary
-from app.store import alarms, monitors, results, runs
+from app.store import alarms, freshness, monitors, results, runs
 from app.store.monitors import StoredMonitor
 
 State = Literal["warming_up", "quiet", "watch", "alarm", "stale"]
 
-STALE_AFTER = {"day": timedelta(days=7), "week": timedelta(days=21)}
 HISTORICAL_AFTER = timedelta(days=60)
 
 
@@ -46,7 +46,10 @@ class MonitorStatus:
     regions: list[RegionStatus]
 
 
-def monitor_status(connection: Connection, monitor: StoredMonitor, today: date) -> MonitorStatus:
+def monitor_status(connection: Connection, monitor: StoredMonitor, now: date) -> MonitorStatus:
+    """Give `now` as a time. A bare date stands for its start."""
+    now = now if isinstance(now, datetime) else datetime.combine(now, time.min, UTC)
+    today = now.date()
     rows = {row.key: row for row in monitors.region_rows(connection, monitor.id)}
     documents = results.load_all(connection, monitor.id, "summary")
     summaries = {key: Summary.model_validate(document) for key, document in documents.items()}
@@ -55,11 +58,16 @@ def monitor_status(connection: Connection, monitor: StoredMonitor, today: date) 
     is_historical = today - latest > HISTORICAL_AFTER
     as_of = latest if is_historical else today
     stale_before = as_of - STALE_AFTER[monitor.configuration.target_stream.period]
+    target_id = monitor.stream_ids[monitor.configuration.target]
+    late_after = {} if is_historical else freshness.late_in(connection, target_id, now)
 
     regions = []
     for region in monitor.configuration.regions:
         summary = summaries.get(region.key)
-        is_stale = summary is not None and summary.data_through < stale_before
+        is_stale = summary is not None and (
+            summary.data_through < stale_before
+            or summary.data_through <= late_after.get(rows[region.key].id, date.min)
+        )
         state: State = "stale" if is_stale else summary.state if summary else "warming_up"
         alarm = open_alarms.get(region.key)
         regions.append(

@@ -4,15 +4,36 @@ from collections.abc import Collection, Sequence
 from datetime import date
 from typing import Any
 
-from sqlalchemy import Connection, Row, insert, select, update
+from sqlalchemy import Connection, Row, func, insert, select, update
 
-from app.store.tables.alarms import alarms, decisions
+from app.domain.errors import NotFoundError
+from app.store.tables.alarms import actions, alarms, decisions
 from app.store.tables.monitors import regions
+
+_RAISING = (decisions.c.alarm_id == alarms.c.id) & (decisions.c.action == "raise")
+_EXPLAINED = (
+    select(alarms, regions.c.key.label("region"), decisions.c.explanation, decisions.c.recorded_at)
+    .join(regions, regions.c.id == alarms.c.region_id)
+    .join(decisions, _RAISING)
+)
+
+
+def get(connection: Connection, monitor_id: int, alarm_id: int) -> Row[Any]:
+    query = _EXPLAINED.where(regions.c.monitor_id == monitor_id, alarms.c.id == alarm_id)
+    if row := connection.execute(query).first():
+        return row
+    raise NotFoundError(f"this monitor has no alarm {alarm_id}")
 
 
 def open_in(connection: Connection, region_id: int) -> Row[Any] | None:
     query = select(alarms).where(alarms.c.region_id == region_id, alarms.c.cleared.is_(None))
     return connection.execute(query).first()
+
+
+def quiet_through(connection: Connection, region_id: int) -> date | None:
+    query = select(func.max(alarms.c.quiet_through)).where(alarms.c.region_id == region_id)
+    latest: date | None = connection.scalar(query)
+    return latest
 
 
 def add(connection: Connection, **columns: object) -> Row[Any]:
@@ -34,15 +55,7 @@ def page(
     limit: int | None = None,
 ) -> Sequence[Row[Any]]:
     """In the order they were recorded, each with the explanation of its raising."""
-    raising = (decisions.c.alarm_id == alarms.c.id) & (decisions.c.action == "raise")
-    query = (
-        select(
-            alarms, regions.c.key.label("region"), decisions.c.explanation, decisions.c.recorded_at
-        )
-        .join(regions, regions.c.id == alarms.c.region_id)
-        .join(decisions, raising)
-        .where(regions.c.monitor_id == monitor_id, alarms.c.id > (after or 0))
-    )
+    query = _EXPLAINED.where(regions.c.monitor_id == monitor_id, alarms.c.id > (after or 0))
     if region_id is not None:
         query = query.where(alarms.c.region_id == region_id)
     if is_open is not None:
@@ -50,6 +63,17 @@ def page(
             alarms.c.cleared.is_(None) if is_open else alarms.c.cleared.is_not(None)
         )
     return connection.execute(query.order_by(alarms.c.id).limit(limit)).all()
+
+
+def past(
+    connection: Connection, monitor_id: int, region_id: int | None, skip: int, limit: int
+) -> Sequence[Row[Any]]:
+    """Those that have cleared, the latest first."""
+    query = _EXPLAINED.where(regions.c.monitor_id == monitor_id, alarms.c.cleared.is_not(None))
+    if region_id is not None:
+        query = query.where(alarms.c.region_id == region_id)
+    query = query.order_by(alarms.c.cleared.desc(), alarms.c.id.desc())
+    return connection.execute(query.offset(skip).limit(limit)).all()
 
 
 def escalations(connection: Connection, alarm_ids: Collection[int]) -> dict[int, list[date]]:
@@ -73,3 +97,14 @@ def decisions_page(
         decisions.c.region_id == region_id, decisions.c.id > (after or 0)
     )
     return connection.execute(query.order_by(decisions.c.id).limit(limit)).all()
+
+
+def add_action(connection: Connection, **columns: object) -> None:
+    connection.execute(insert(actions).values(columns))
+
+
+def actions_page(
+    connection: Connection, alarm_id: int, after: int | None = None, limit: int | None = None
+) -> Sequence[Row[Any]]:
+    query = select(actions).where(actions.c.alarm_id == alarm_id, actions.c.id > (after or 0))
+    return connection.execute(query.order_by(actions.c.id).limit(limit)).all()

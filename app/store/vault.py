@@ -77,9 +77,10 @@ class Vault:
             if text.startswith(f"{_MARK}{in_use}:"):
                 continue
             try:
-                renewed = self.encrypt(self.decrypt(text))
+                secret = self.decrypt(text)
             except LockedError:
                 continue
+            renewed = self.encrypt(secret)
             unchanged = (column.table.c.id == row_id) & (column == text)
             with self._database.writing() as connection:
                 connection.execute(update(column.table).where(unchanged).values({column: renewed}))

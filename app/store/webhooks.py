@@ -1,14 +1,17 @@
-"""Webhooks and their deliveries."""
+"""Webhooks, and the secrets that they used to sign with."""
 
 from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, Row, Select, exists, insert, select, update
+from sqlalchemy import Connection, Row, delete, insert, select, update
 
 from app.domain.errors import NotFoundError
+from app.store.deliveries import due
 from app.store.tables.monitors import monitors
-from app.store.tables.webhooks import deliveries, webhooks
+from app.store.tables.webhooks import deliveries, retired_secrets, webhooks
+
+DISABLED = "the webhook was disabled"
 
 _WITH_MONITOR = select(webhooks, monitors.c.key.label("monitor")).outerjoin(monitors)
 
@@ -18,70 +21,63 @@ def add(connection: Connection, **columns: object) -> Row[Any]:
     return get(connection, added.scalar_one())
 
 
-def get(connection: Connection, webhook_id: int) -> Row[Any]:
-    if row := connection.execute(_WITH_MONITOR.where(webhooks.c.id == webhook_id)).first():
+def get(connection: Connection, webhook_id: int, *, lock: bool = False) -> Row[Any]:
+    query = _WITH_MONITOR.where(webhooks.c.id == webhook_id)
+    if lock:
+        query = query.with_for_update(key_share=True, of=webhooks)
+    if row := connection.execute(query).first():
         return row
     raise NotFoundError(f"there is no webhook {webhook_id}")
 
 
-def page(connection: Connection, after: int | None, limit: int) -> Sequence[Row[Any]]:
+def page(
+    connection: Connection, after: int | None = None, limit: int | None = None
+) -> Sequence[Row[Any]]:
     query = _WITH_MONITOR.where(webhooks.c.id > (after or 0))
     return connection.execute(query.order_by(webhooks.c.id).limit(limit)).all()
 
 
-def listening_to(connection: Connection, monitor_id: int) -> list[int]:
-    query = select(webhooks.c.id).where(
-        webhooks.c.disabled_at.is_(None),
-        webhooks.c.monitor_id.is_(None) | (webhooks.c.monitor_id == monitor_id),
-    )
-    return list(connection.scalars(query))
+def change(connection: Connection, webhook_id: int, **columns: object) -> None:
+    connection.execute(update(webhooks).where(webhooks.c.id == webhook_id).values(columns))
 
 
-def disable(connection: Connection, webhook_id: int, now: datetime) -> None:
+def disable(connection: Connection, webhook: Row[Any], now: datetime, *, is_gone: bool) -> None:
     """Its pending deliveries fail, and stay on record."""
-    still_on = (webhooks.c.id == webhook_id) & webhooks.c.disabled_at.is_(None)
-    connection.execute(update(webhooks).where(still_on).values(disabled_at=now))
+    change(connection, webhook.id, disabled_at=webhook.disabled_at or now, is_gone=is_gone)
     connection.execute(
         update(deliveries)
-        .where(deliveries.c.webhook_id == webhook_id, deliveries.c.next_attempt_at.is_not(None))
-        .values(next_attempt_at=None, last_outcome="the webhook was disabled")
+        .where(deliveries.c.webhook_id == webhook.id, deliveries.c.next_attempt_at.is_not(None))
+        .values(next_attempt_at=None, is_held=False, last_outcome=DISABLED)
     )
 
 
-def add_delivery(connection: Connection, **columns: object) -> None:
-    connection.execute(insert(deliveries).values(columns))
-
-
-def update_delivery(connection: Connection, delivery_id: int, **columns: object) -> None:
-    undelivered = (deliveries.c.id == delivery_id) & deliveries.c.delivered_at.is_(None)
-    connection.execute(update(deliveries).where(undelivered).values(columns))
-
-
-def deliveries_page(
-    connection: Connection, webhook_id: int, after: int | None, limit: int
-) -> Sequence[Row[Any]]:
-    query = select(deliveries).where(
-        deliveries.c.webhook_id == webhook_id, deliveries.c.id > (after or 0)
-    )
-    return connection.execute(query.order_by(deliveries.c.id).limit(limit)).all()
-
-
-def next_due(connection: Connection, webhook_id: int, now: datetime) -> Row[Any] | None:
-    query = _due(select(deliveries), now).where(deliveries.c.webhook_id == webhook_id)
-    return connection.execute(query.order_by(deliveries.c.id).limit(1)).first()
+def is_switched_off(webhook: Row[Any]) -> bool:
+    """By a person. One that its receiver disabled is a fault, and its notices are kept."""
+    return webhook.disabled_at is not None and not webhook.is_gone
 
 
 def with_due_deliveries(connection: Connection, now: datetime) -> list[int]:
-    return list(connection.scalars(_due(select(deliveries.c.webhook_id), now).distinct()))
+    return list(connection.scalars(due(select(deliveries.c.webhook_id), now).distinct()))
 
 
-def _due(query: Select[Any], now: datetime) -> Select[Any]:
-    """A notice waits for earlier ones about its alarm: a raise after its clear would never end."""
-    earlier = deliveries.alias("earlier").c
-    is_behind = exists().where(
-        earlier.webhook_id == deliveries.c.webhook_id,
-        earlier.alarm_id == deliveries.c.alarm_id,
-        earlier.id < deliveries.c.id,
-        earlier.next_attempt_at.is_not(None),
+def retire_secret(connection: Connection, webhook: Row[Any], expires_at: datetime) -> None:
+    """None outlives the latest overlap, so an overlap of nothing ends them all."""
+    row = {"webhook_id": webhook.id, "secret": webhook.secret, "expires_at": expires_at}
+    connection.execute(insert(retired_secrets).values(row))
+    longer = (retired_secrets.c.webhook_id == webhook.id) & (
+        retired_secrets.c.expires_at > expires_at
     )
-    return query.where(deliveries.c.next_attempt_at <= now, ~is_behind)
+    connection.execute(update(retired_secrets).where(longer).values(expires_at=expires_at))
+
+
+def secrets_in_overlap(
+    connection: Connection, webhook_id: int, now: datetime
+) -> Sequence[Row[Any]]:
+    query = select(retired_secrets).where(
+        retired_secrets.c.webhook_id == webhook_id, retired_secrets.c.expires_at > now
+    )
+    return connection.execute(query.order_by(retired_secrets.c.id.desc())).all()
+
+
+def forget_expired_secrets(connection: Connection, now: datetime) -> None:
+    connection.execute(delete(retired_secrets).where(retired_secrets.c.expires_at <= now))

@@ -1,9 +1,10 @@
-"""Workers' heartbeats."""
+"""Whether workers are alive, and getting their work done."""
 
 from datetime import datetime, timedelta
 
 from sqlalchemy import Connection, delete, insert, select
 
+from app.store.tables.monitors import regions
 from app.store.tables.workers import workers
 
 PRESUMED_DEAD_AFTER = timedelta(seconds=15)
@@ -22,3 +23,8 @@ def retire(connection: Connection, worker_id: str) -> None:
 def alive(connection: Connection, now: datetime) -> set[str]:
     query = select(workers.c.id).where(workers.c.heartbeat_at > now - PRESUMED_DEAD_AFTER)
     return set(connection.scalars(query))
+
+
+def any_region_failed(connection: Connection) -> bool:
+    failed = select(regions.c.id).where(regions.c.error.is_not(None))
+    return connection.scalar(failed.limit(1)) is not None

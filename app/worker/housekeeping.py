@@ -2,44 +2,73 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
 from itertools import count
 
 from dbos import DBOS, WorkflowStatus
 
+from app.services.feed_watch import watch_feeds
 from app.services.installation import Installation
+from app.services.pager import follow_up
 from app.services.pulls import due_pulls
 from app.store import monitors, webhooks, workers
-from app.worker.queue import ADVANCE, DELIVER, PULL
+from app.worker.queue import ADVANCE, DELIVER, HEARTBEAT, PULL
 
 logger = logging.getLogger(__name__)
 
 _UNFINISHED = ["ENQUEUED", "PENDING"]
 _FINISHED = ["SUCCESS", "ERROR", "CANCELLED", "MAX_RECOVERY_ATTEMPTS_EXCEEDED"]
+# A chore that has not succeeded for this long, or an update that has not ended, is stuck.
+_CHORE_STUCK_SECONDS = 180
+_UPDATE_STUCK_SECONDS = 3600
+
+Chore = Callable[[], None]
 
 
 class Housekeeper:
-    def __init__(self, installation: Installation, worker_id: str) -> None:
+    def __init__(
+        self, installation: Installation, worker_id: str, stopping: threading.Event
+    ) -> None:
         self._installation, self._database = installation, installation.database
-        self._worker_id = worker_id
+        self._worker_id, self._stopping = worker_id, stopping
+        # Each round has a thread, so that a long look at the feeds delays no retry or reminder.
+        rounds: list[dict[Chore, int]] = [
+            {
+                self._beat: 3,
+                self._take_over_from_dead_workers: 3,
+                self._retry_deliveries: 1,
+                self._start_pulls: 5,
+                self._retry_monitors: 30,
+                self._forget_finished_jobs: 60,
+            },
+            {self._follow_up: 5, self._forget_old_secrets: 60, self._start_heartbeat: 60},
+            {self._watch_feeds: 5},
+        ]
+        self._done_at = {chore: time.monotonic() for chores in rounds for chore in chores}
+        self._threads = [
+            threading.Thread(target=self._run, args=(chores,), daemon=True) for chores in rounds
+        ]
 
-    def run(self, stopping: threading.Event) -> None:
-        seconds_between: dict[Callable[[], None], int] = {
-            self._beat: 3,
-            self._take_over_from_dead_workers: 3,
-            self._retry_deliveries: 1,
-            self._start_pulls: 5,
-            self._retry_monitors: 30,
-            self._forget_finished_jobs: 60,
-        }
+    def start(self) -> None:
+        for thread in self._threads:
+            thread.start()
+
+    def join(self) -> None:
+        for thread in self._threads:
+            if thread.is_alive():
+                thread.join()
+
+    def _run(self, seconds_between: dict[Chore, int]) -> None:
         for second in count():
             for chore, interval in seconds_between.items():
                 try:
                     if second % interval == 0:
                         chore()
+                        self._done_at[chore] = time.monotonic()
                 except Exception:
                     logger.exception("Housekeeping failed, and will be tried again")
-            if stopping.wait(1):
+            if self._stopping.wait(1):
                 return
 
     def _beat(self) -> None:
@@ -72,6 +101,29 @@ class Housekeeper:
         for key in _without_a_job(ADVANCE, pending):
             with self._database.writing() as connection:
                 self._installation.jobs.advance(connection, key)
+
+    def _follow_up(self) -> None:
+        follow_up(self._installation)
+
+    def _watch_feeds(self) -> None:
+        watch_feeds(self._installation)
+
+    def _start_heartbeat(self) -> None:
+        """The call is a job, so that it also shows that jobs are being run."""
+        if self._installation.settings.heartbeat_url is None:
+            return
+        began = [job.created_at / 1000 for job in _jobs(_UNFINISHED, ADVANCE) if job.created_at]
+        if min(self._done_at.values()) < time.monotonic() - _CHORE_STUCK_SECONDS:
+            logger.error("No heartbeat is sent: housekeeping is stuck")
+        elif began and min(began) < time.time() - _UPDATE_STUCK_SECONDS:
+            logger.error("No heartbeat is sent: an update has been waiting or running for an hour")
+        elif _without_a_job(HEARTBEAT, [HEARTBEAT]):
+            with self._database.writing() as connection:
+                self._installation.jobs.heartbeat(connection)
+
+    def _forget_old_secrets(self) -> None:
+        with self._database.writing() as connection:
+            webhooks.forget_expired_secrets(connection, self._installation.clock())
 
     def _forget_finished_jobs(self) -> None:
         while finished := _jobs(_FINISHED, limit=500):

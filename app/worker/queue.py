@@ -19,6 +19,7 @@ APPLICATION = "feverline"
 JOBS_VERSION = "1"
 # Each is the name of a workflow and of its queue.
 ADVANCE, DELIVER, SOLVE, PULL, LOOK_BACK = "advance", "deliver", "solve", "pull", "look_back"
+HEARTBEAT = "heartbeat"
 
 
 class DurableQueue:
@@ -43,6 +44,9 @@ class DurableQueue:
 
     def look_back(self, connection: Connection, key: str) -> None:
         self.enqueue(connection, LOOK_BACK, key)
+
+    def heartbeat(self, connection: Connection) -> None:
+        self.enqueue(connection, HEARTBEAT, HEARTBEAT)
 
     def enqueue(self, connection: Connection, job: str, key: str) -> None:
         # Not deduplicated: that would also refuse a job while its twin runs on older data.

@@ -1,9 +1,11 @@
 """Running jobs. A process can hold one worker at a time."""
 
+import logging
 import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from uuid import uuid4
 
 from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer
@@ -11,40 +13,64 @@ from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer
 from app.services.advance import advance_monitor, queue_outdated
 from app.services.delivery import deliver_due
 from app.services.first_load import helping_with_first_load
+from app.services.heartbeat import send_heartbeat
 from app.services.hindsight import look_back
 from app.services.installation import Installation
 from app.services.maps import solve_map
 from app.services.pulls import run_pull
 from app.store import workers
+from app.store.vault import LockedError
 from app.worker.housekeeping import Housekeeper
-from app.worker.queue import ADVANCE, APPLICATION, DELIVER, JOBS_VERSION, LOOK_BACK, PULL, SOLVE
+from app.worker.queue import (
+    ADVANCE,
+    APPLICATION,
+    DELIVER,
+    HEARTBEAT,
+    JOBS_VERSION,
+    LOOK_BACK,
+    PULL,
+    SOLVE,
+)
+
+logger = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.1
 # Two monitors, so that one's first load does not hold up another's alarms.
-_JOBS_AT_ONCE = {ADVANCE: 2, DELIVER: 32, SOLVE: 1, PULL: 4, LOOK_BACK: 1}
+# A receiver that hangs takes one place, so there are more than an installation has webhooks.
+_JOBS_AT_ONCE = {ADVANCE: 2, DELIVER: 256, HEARTBEAT: 1, SOLVE: 1, PULL: 4, LOOK_BACK: 2}
 
 
 @contextmanager
-def running_worker(installation: Installation) -> Iterator[None]:
+def running_worker(installation: Installation, address: str | None = None) -> Iterator[None]:
+    """`address` is where the pages are served, for links, if no public URL is set."""
+    origin = {"public_url": installation.settings.public_url or address}
+    installation = replace(installation, settings=installation.settings.model_copy(update=origin))
     worker_id = f"{os.getpid()}-{uuid4().hex[:12]}"
     stopping = threading.Event()
+    _secure_secrets(installation)
     with installation.database.writing() as connection:
         workers.beat(connection, worker_id, installation.clock())
     queue_outdated(installation)
-    housekeeper = threading.Thread(
-        target=Housekeeper(installation, worker_id).run, args=(stopping,), daemon=True
-    )
+    housekeeper = Housekeeper(installation, worker_id, stopping)
     try:
         _launch(installation, worker_id, stopping)
         housekeeper.start()
         yield
     finally:
         stopping.set()
-        if housekeeper.is_alive():
-            housekeeper.join()
+        housekeeper.join()
         DBOS.destroy(destroy_registry=True, workflow_completion_timeout_sec=15)
         with installation.database.writing() as connection:
             workers.retire(connection, worker_id)
+
+
+def _secure_secrets(installation: Installation) -> None:
+    """Without its key a worker still raises alarms, and their notices wait for the key."""
+    try:
+        installation.vault.renew()
+        installation.vault.check()
+    except LockedError as error:
+        logger.error("Stored secrets cannot be used, and their notices will wait: %s", error)
 
 
 def _launch(installation: Installation, worker_id: str, stopping: threading.Event) -> None:
@@ -66,6 +92,7 @@ def _launch(installation: Installation, worker_id: str, stopping: threading.Even
 
     _register(ADVANCE, advance)
     _register(DELIVER, lambda webhook: deliver_due(installation, int(webhook), stopping.is_set))
+    _register(HEARTBEAT, lambda _key: send_heartbeat(installation))
     _register(SOLVE, lambda key: solve_map(installation, key))
     _register(PULL, lambda pull: run_pull(installation, int(pull)))
     _register(LOOK_BACK, lambda key: look_back(installation, key, stopping.is_set))
@@ -75,7 +102,7 @@ def _launch(installation: Installation, worker_id: str, stopping: threading.Even
             queue,
             partition_concurrency=1,
             worker_concurrency=at_once,
-            polling_interval_sec=_POLL_SECONDS,
+            polling_interval_sec=1 if queue == HEARTBEAT else _POLL_SECONDS,
             on_conflict="always_update",
         )
 

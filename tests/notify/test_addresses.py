@@ -6,7 +6,7 @@ from ipaddress import ip_network
 import pytest
 
 from app.notify.addresses import AddressGuard, ForbiddenAddressError
-from app.notify.transport import post
+from app.notify.transport import request
 
 NOW = datetime(2025, 1, 1, tzinfo=UTC)
 LOOPBACK = [ip_network("127.0.0.0/8")]
@@ -35,15 +35,15 @@ def test_only_public_and_allowed_addresses_are_kept():
 
 def test_the_checked_address_is_the_one_connected_to(receiver):
     url = f"http://hooks.example:{receiver.port}/"
-    assert not post(url, b"{}", {}, guard("127.0.0.1"), NOW).is_delivered
+    assert not request("POST", url, b"{}", {}, guard("127.0.0.1"), NOW).is_delivered
     assert receiver.requests == []
-    assert post(url, b"{}", {}, guard("127.0.0.1", allowed=LOOPBACK), NOW).is_delivered
+    assert request("POST", url, b"{}", {}, guard("127.0.0.1", allowed=LOOPBACK), NOW).is_delivered
     assert receiver.requests[0][1]["host"] == f"hooks.example:{receiver.port}"
 
 
 def test_a_redirect_is_a_failure_and_is_not_followed(receiver):
     receiver.answers = [(307, {"location": receiver.url})]
-    outcome = post(receiver.url, b"{}", {}, guard("127.0.0.1", allowed=LOOPBACK), NOW)
+    outcome = request("POST", receiver.url, b"{}", {}, guard("127.0.0.1", allowed=LOOPBACK), NOW)
     assert (outcome.is_delivered, len(receiver.requests)) == (False, 1)
 
 
@@ -52,5 +52,5 @@ def test_a_redirect_is_a_failure_and_is_not_followed(receiver):
 )
 def test_retry_after_is_read_in_both_forms(receiver, header, seconds):
     receiver.answers = [(429, {"retry-after": header})]
-    outcome = post(receiver.url, b"{}", {}, guard("127.0.0.1", allowed=LOOPBACK), NOW)
+    outcome = request("POST", receiver.url, b"{}", {}, guard("127.0.0.1", allowed=LOOPBACK), NOW)
     assert outcome.retry_after == seconds

@@ -1,4 +1,4 @@
-"""Alarms, and the decisions behind them."""
+"""Alarms, the decisions behind them, and what people did about them."""
 
 from sqlalchemy import (
     JSON,
@@ -9,11 +9,14 @@ from sqlalchemy import (
     Index,
     Table,
     Text,
+    false,
     text,
 )
 
 from app.store.tables.base import Moment, Serial, metadata
 
+# `withheld` is the type of a notice that waits for a silence to end. After an alarm is closed as
+# false, its region's data through `quiet_through` raises no other.
 alarms = Table(
     "fl_alarms",
     metadata,
@@ -24,6 +27,11 @@ alarms = Table(
     Column("cleared", Date),
     Column("alerted_on", Date, nullable=False),
     Column("announced", Boolean, nullable=False, default=False),
+    Column("withheld", Text, index=True),
+    Column("acknowledged_at", Moment),
+    Column("acknowledged_by", Text),
+    Column("closed_as_false", Boolean, nullable=False, server_default=false()),
+    Column("quiet_through", Date),
     Index(
         "uq_fl_alarms_one_open",
         "region_id",
@@ -44,4 +52,32 @@ decisions = Table(
     Column("date", Date, nullable=False),
     Column("recorded_at", Moment, nullable=False),
     Column("explanation", JSON(none_as_null=True)),
+)
+
+# Append-only.
+actions = Table(
+    "fl_alarm_actions",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("alarm_id", ForeignKey("fl_alarms.id"), nullable=False, index=True),
+    Column("action", Text, nullable=False),
+    Column("actor", Text, nullable=False),
+    Column("recorded_at", Moment, nullable=False),
+    Column("comment", Text),
+    Column("until", Moment),
+)
+
+# Of one alarm; else of all that a region, or the whole monitor, would page about.
+silences = Table(
+    "fl_silences",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("monitor_id", ForeignKey("fl_monitors.id"), nullable=False, index=True),
+    Column("region_id", ForeignKey("fl_regions.id")),
+    Column("alarm_id", ForeignKey("fl_alarms.id")),
+    Column("comment", Text),
+    Column("created_by", Text, nullable=False),
+    Column("created_at", Moment, nullable=False),
+    Column("until", Moment, nullable=False),
+    Column("ended_by", Text),
 )

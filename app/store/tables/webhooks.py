@@ -1,28 +1,59 @@
 """Where notices go, and how they fared."""
 
 from sqlalchemy import (
+    JSON,
+    Boolean,
     Column,
+    Double,
     ForeignKey,
     Integer,
     Table,
     Text,
+    false,
 )
 
 from app.store.tables.base import Moment, Serial, metadata
+from app.store.tables.secret import Secret
 
+# `secret` is the signing secret or the routing key. It and `url` are empty where a kind has none.
+# Null `regions` and `events` mean all. One that `is_gone` was disabled by its receiver's 410.
 webhooks = Table(
     "fl_webhooks",
     metadata,
     Column("id", Serial, primary_key=True),
     Column("monitor_id", ForeignKey("fl_monitors.id")),
     Column("kind", Text, nullable=False),
-    Column("url", Text, nullable=False),
-    Column("secret", Text, nullable=False),
+    Column("url", Secret, nullable=False),
+    Column("secret", Secret, nullable=False),
     Column("created_at", Moment, nullable=False),
     Column("disabled_at", Moment),
+    Column("is_gone", Boolean, nullable=False, server_default=false()),
+    Column("name", Text),
+    Column("host", Text, nullable=False, server_default=""),
+    Column("recipients", JSON(none_as_null=True)),
+    Column("regions", JSON(none_as_null=True)),
+    Column("events", JSON(none_as_null=True)),
+    Column("reminders", Integer, nullable=False, server_default="0"),
+    Column("remind_after_minutes", Integer, nullable=False, server_default="30"),
+    Column("escalate_to", ForeignKey("fl_webhooks.id")),
+    Column("paused_until", Moment),
+    Column("failing_since", Moment),
+    Column("last_failure", Text),
 )
 
-# A delivery is pending exactly while it has a `next_attempt_at`.
+# Signing secrets that have been replaced, and sign beside the new one until they expire.
+retired_secrets = Table(
+    "fl_retired_secrets",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("webhook_id", ForeignKey("fl_webhooks.id"), nullable=False),
+    Column("secret", Secret, nullable=False),
+    Column("expires_at", Moment, nullable=False),
+)
+
+# A delivery is pending exactly while it has a `next_attempt_at`. Those with one `subject`, an alarm
+# or a late feed, go in order. One that `is_held` waits for the rest of its update, and those that
+# go as one message share its id as their `bundle`.
 deliveries = Table(
     "fl_deliveries",
     metadata,
@@ -37,4 +68,32 @@ deliveries = Table(
     Column("last_outcome", Text),
     Column("next_attempt_at", Moment, index=True),
     Column("delivered_at", Moment),
+    Column("monitor_id", ForeignKey("fl_monitors.id")),
+    Column("subject", Text, nullable=False, server_default="", index=True),
+    Column("is_held", Boolean, nullable=False, server_default=false()),
+    Column("bundle", Text, index=True),
+    Column("accepted_by", JSON(none_as_null=True)),
+    Column("replays", Integer, nullable=False, server_default="0"),
+)
+
+# Append-only.
+attempts = Table(
+    "fl_attempts",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("delivery_id", ForeignKey("fl_deliveries.id"), nullable=False, index=True),
+    Column("started_at", Moment, nullable=False),
+    Column("seconds", Double, nullable=False),
+    Column("outcome", Text, nullable=False),
+    Column("is_delivered", Boolean, nullable=False),
+)
+
+# The next reminder or escalation that a webhook is owed for an alarm that nobody has acknowledged.
+follow_ups = Table(
+    "fl_follow_ups",
+    metadata,
+    Column("alarm_id", ForeignKey("fl_alarms.id"), primary_key=True),
+    Column("webhook_id", ForeignKey("fl_webhooks.id"), primary_key=True),
+    Column("reminders_left", Integer, nullable=False),
+    Column("due_at", Moment, nullable=False),
 )

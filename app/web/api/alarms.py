@@ -19,12 +19,15 @@ from app.services import maps, status
 from app.services.alarming import Action
 from app.services.analysis.verdict import Explanation, tidy
 from app.store import alarms, monitors, observations
+from app.web.api import on_call
 from app.web.api.paging import Page, Paging
+from app.web.api.webhooks import RowId
 from app.web.dependencies import Service, requires
 
 router = APIRouter(
     prefix="/monitors/{monitor}", tags=["alarms"], dependencies=requires(Permission.READ)
 )
+router.include_router(on_call.router)
 
 
 class Alarm(BaseModel):
@@ -35,7 +38,10 @@ class Alarm(BaseModel):
     reason: Reason
     escalations: list[date]
     recorded_at: datetime
-    announced: bool = Field(description="False for an episode that was found in history.")
+    announced: bool = Field(description="False if found in history, or held back by a silence.")
+    acknowledged_at: datetime | None
+    acknowledged_by: str | None
+    closed_as_false: bool
     explanation: Explanation
 
 
@@ -44,7 +50,9 @@ class Decision(BaseModel, from_attributes=True):
     action: Action
     alarm_id: int | None
     recorded_at: datetime
-    explanation: Explanation | None = Field(description="Null if the region's data was removed.")
+    explanation: Explanation | None = Field(
+        description="Null if the region's data was removed, or the alarm was closed as false."
+    )
 
 
 class BoundaryPoint(BaseModel):
@@ -95,6 +103,14 @@ def read_alarms(
         attrgetter("id"),
         lambda row: Alarm.model_validate({**row._mapping, "escalations": escalations[row.id]}),
     )
+
+
+@router.get("/alarms/{alarm}")
+def read_alarm(monitor: str, alarm: RowId, service: Service) -> Alarm:
+    with service.database.reading() as connection:
+        row = alarms.get(connection, monitors.get(connection, monitor).id, alarm)
+        escalations = alarms.escalations(connection, [row.id])
+    return Alarm.model_validate({**row._mapping, "escalations": escalations[row.id]})
 
 
 @router.get("/regions/{region}/decisions")

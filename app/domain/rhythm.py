@@ -1,0 +1,83 @@
+"""When a feed's next report is due, by the way its earlier ones came.
+
+The measure is how old the newest date had grown each time a newer one arrived. That takes in the
+feed's delay as well as its pace, and by weekday it also takes in a feed that rests at weekends.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from itertools import pairwise
+from statistics import median_low
+from typing import NamedTuple
+
+from app.domain.calendar import WEEK
+from app.domain.monitor import Period
+
+STALE_AFTER = {"day": timedelta(days=7), "week": timedelta(days=21)}
+DAYS_REMEMBERED = 10 * WEEK
+
+# Enough to let a public holiday put a delivery off: by a day, or from Friday to Monday.
+_GRACE = {"day": timedelta(hours=30), "week": timedelta(hours=78)}
+_FEWEST_ALIKE = 3
+_RARE = 30
+_HOUR = timedelta(hours=1)
+
+
+class Report(NamedTuple):
+    """The first version of one date's value."""
+
+    date: date
+    as_of: datetime
+    received_at: datetime
+
+    @property
+    def arrived_at(self) -> datetime:
+        """An `as_of` may be a bare date, so it counts only for history that was loaded later."""
+        is_history = self.received_at - self.as_of > timedelta(days=1)
+        return self.as_of if is_history else self.received_at
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """`expected_at` is None until enough reports have come to show a rhythm."""
+
+    expected_at: datetime | None
+    late_at: datetime
+
+
+def schedule_after(reports: Sequence[Report], period: Period) -> Schedule:
+    newest = _those_that_were_newest(reports)
+    through = newest[-1].date
+    ages = [
+        (old.date.weekday(), new.arrived_at - _start_of(old.date))
+        for old, new in pairwise(newest)
+        if (through - old.date).days <= DAYS_REMEMBERED
+    ]
+    alike = {weekday: [age for it, age in ages if it == weekday] for weekday in range(WEEK)}
+    if len(alike[through.weekday()]) >= _FEWEST_ALIKE:
+        delays = sorted(age - median_low(alike[weekday]) for weekday, age in ages)
+        # Not the very longest, or one outage would excuse the next.
+        usual = median_low(alike[through.weekday()]) + delays[-2 - len(delays) // _RARE]
+    elif period == "day" and len(ages) >= WEEK:
+        usual = max(age for _, age in ages[-WEEK:])
+    else:
+        return Schedule(None, _start_of(through) + STALE_AFTER[period] + timedelta(days=1))
+    # On the hour, so that regions which report minutes apart go late together.
+    expected_at = _start_of(through) - (-usual // _HOUR) * _HOUR
+    return Schedule(expected_at, expected_at + _GRACE[period])
+
+
+def _those_that_were_newest(reports: Sequence[Report]) -> list[Report]:
+    """What came within an hour is one delivery, however many requests it took."""
+    newest: list[Report] = []
+    for report in sorted(reports, key=lambda each: (each.arrived_at, each.date)):
+        if not newest or report.date > newest[-1].date:
+            if newest and report.arrived_at - newest[-1].arrived_at < _HOUR:
+                newest.pop()
+            newest.append(report)
+    return newest
+
+
+def _start_of(day: date) -> datetime:
+    return datetime.combine(day, time.min, UTC)

@@ -1,0 +1,151 @@
+"""Noticing that a feed is late, and that it is back."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from datetime import timedelta
+from typing import Any
+from uuid import uuid4
+
+from sqlalchemy import Connection, Row
+
+from app.domain.monitor import Stream
+from app.domain.rhythm import DAYS_REMEMBERED, Report, schedule_after
+from app.notify import generic
+from app.notify.channels import CHANNELS
+from app.notify.notices import Data
+from app.services.alarming import PAGES_WITHIN
+from app.services.installation import Installation
+from app.services.routing import Outbox, Webhook, covers, each_once
+from app.store import deliveries, freshness, monitors
+
+Feeds = Sequence[Row[Any]]
+
+# A feed that comes back often posts region by region.
+_GATHERING_RECOVERIES = timedelta(minutes=1)
+_NO_DATA = dict.fromkeys(("data_through", "arrived_at", "expected_at", "late_at")) | {
+    "is_live": False
+}
+
+
+def watch_feeds(installation: Installation) -> None:
+    """Safe in several workers at once: what is announced is decided under the monitor's lock."""
+    database, now = installation.database, installation.clock()
+    with database.reading() as connection:
+        changed = freshness.outdated(connection)
+    for key, regions in _grouped(changed, "monitor").items():
+        _note_arrivals(installation, key, regions)
+    since = now - PAGES_WITHIN
+    with database.reading() as connection:
+        news = [
+            *freshness.recovered(connection, now),
+            *freshness.newly_late(connection, since, now),
+        ]
+    for key in _grouped(news, "monitor"):
+        with database.writing() as connection:
+            monitor = monitors.get(connection, key, lock=True)
+            back = [it for it in freshness.recovered(connection, now) if it.monitor == key]
+            outbox = Outbox(installation, connection, monitor, hold=_GATHERING_RECOVERIES)
+            for outage_id, feeds in _grouped(back, "outage_id").items():
+                _announce_recovery(outbox, outage_id, feeds)
+            late = [it for it in freshness.newly_late(connection, since, now) if it.monitor == key]
+            outbox = Outbox(installation, connection, monitor)
+            for feeds in _grouped(late, "stream").values():
+                _announce_outage(outbox, uuid4().hex, feeds)
+
+
+def _note_arrivals(installation: Installation, key: str, regions: Sequence[Row[Any]]) -> None:
+    """The versions were read before the data, so a report in between is looked at again."""
+    found = {}
+    with installation.database.reading() as connection:
+        monitor = monitors.get(connection, key)
+        watched = {each.key for each in monitor.configuration.regions}
+        streams = {each.key: each for each in monitor.configuration.streams}
+        for region in regions:
+            for stream_key, stream_id in monitor.stream_ids.items():
+                state = _NO_DATA
+                if region.key in watched and stream_key in streams:
+                    state = _state_of(connection, region.id, stream_id, streams[stream_key])
+                found[region.id, stream_id] = {"data_version": region.data_version, **state}
+    with installation.database.writing() as connection:
+        monitors.get(connection, key, lock=True)
+        for (region_id, stream_id), columns in found.items():
+            freshness.save(connection, region_id, stream_id, **columns)
+
+
+def _state_of(connection: Connection, region_id: int, stream_id: int, stream: Stream) -> Data:
+    # Reaching back further than is remembered shows what was newest when that span began.
+    rows = freshness.first_reports(
+        connection, region_id, stream_id, 2 * DAYS_REMEMBERED // stream.days
+    )
+    if not (reports := [Report(*row) for row in rows]):
+        return _NO_DATA
+    latest, schedule = reports[0], schedule_after(reports, stream.period)
+    return {
+        "data_through": latest.date,
+        "arrived_at": latest.arrived_at,
+        "expected_at": schedule.expected_at,
+        "late_at": schedule.late_at,
+        "is_live": latest.received_at < schedule.late_at,
+    }
+
+
+def _announce_outage(outbox: Outbox, outage_id: str, feeds: Feeds) -> None:
+    """A channel that opens incidents gets one for all the regions, and not one for each."""
+    incidents: dict[int, list[Row[Any]]] = defaultdict(list)
+    for feed in feeds:
+        freshness.save(outbox.connection, feed.region_id, feed.stream_id, outage_id=outage_id)
+        for webhook in outbox.listeners("feed.stale", feed.region):
+            if _opens_incidents(webhook):
+                incidents[webhook.id].append(feed)
+            else:
+                data = _data(outbox, outage_id, feed)
+                outbox.add(webhook, "feed.stale", _subject(outage_id, feed), data)
+    for webhook_id, heard in incidents.items():
+        data = _data(outbox, outage_id, heard[0]) | {"outage_regions": len(heard)}
+        outbox.add(outbox.webhooks[webhook_id], "feed.stale", _subject(outage_id), data)
+
+
+def _announce_recovery(outbox: Outbox, outage_id: str, feeds: Feeds) -> None:
+    connection = outbox.connection
+    for feed in feeds:
+        freshness.save(connection, feed.region_id, feed.stream_id, outage_id=None)
+        subject = _subject(outage_id, feed)
+        told = outbox.followers("feed.recovered", subject)
+        for webhook in each_once(outbox.listeners("feed.recovered", feed.region), told):
+            if not _opens_incidents(webhook):
+                outbox.add(webhook, "feed.recovered", subject, _data(outbox, outage_id, feed))
+
+    subject, still_late = _subject(outage_id), freshness.in_outage(connection, outage_id)
+    last_told = {each.webhook_id: each.event for each in deliveries.about(connection, subject)}
+    for webhook in outbox.followers("feed.recovered", subject):
+        is_over = not any(covers(webhook, feed.region) for feed in still_late)
+        if is_over and last_told[webhook.id] == "feed.stale":
+            outbox.add(webhook, "feed.recovered", subject, _data(outbox, outage_id, feeds[0]))
+
+
+def _data(outbox: Outbox, outage_id: str, feed: Row[Any]) -> Data:
+    configuration = outbox.monitor.configuration
+    streams = {each.key: each for each in configuration.streams}
+    stream = streams.get(feed.stream) or Stream(key=feed.stream)
+    return {
+        **outbox.about(outbox.region(feed.region), stream, "regions", feed.region),
+        "outage_id": outage_id,
+        "is_target": feed.stream == configuration.target,
+        "data_through": feed.data_through and feed.data_through.isoformat(),
+        "expected_at": feed.expected_at and generic.timestamp(feed.expected_at),
+    }
+
+
+def _subject(outage_id: str, feed: Row[Any] | None = None) -> str:
+    return f"outage/{outage_id}/{feed.region_id}" if feed else f"outage/{outage_id}"
+
+
+def _opens_incidents(webhook: Webhook) -> bool:
+    return CHANNELS[webhook.kind].opens_incidents
+
+
+def _grouped(rows: Iterable[Row[Any]], column: str) -> dict[str, list[Row[Any]]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row._mapping[column]].append(row)
+    return groups

@@ -1,0 +1,48 @@
+"""Telling an outside monitor that all is well, so that it can page when that stops."""
+
+import logging
+from datetime import timedelta
+from ipaddress import ip_network
+
+from app.notify.addresses import AddressGuard
+from app.notify.transport import request
+from app.services.endpoints import failing_endpoints
+from app.services.installation import Installation
+from app.store import deliveries, workers
+from app.store.vault import LockedError
+
+logger = logging.getLogger(__name__)
+
+_PATIENCE = timedelta(minutes=15)
+# The operator chose the URL, so it may be a private one.
+_ANYWHERE = (ip_network("0.0.0.0/0"), ip_network("::/0"))
+
+
+def send_heartbeat(installation: Installation) -> None:
+    if (url := installation.settings.heartbeat_url) is None:
+        return
+    if fault := _fault(installation):
+        logger.error("No heartbeat is sent: %s", fault)
+        return
+    guard = AddressGuard(_ANYWHERE, installation.guard.resolve)
+    outcome = request("GET", url.get_secret_value(), None, {}, guard, installation.clock())
+    if not outcome.is_delivered:
+        logger.warning("The heartbeat failed: %s", outcome.detail)
+
+
+def _fault(installation: Installation) -> str | None:
+    """Why an outbreak might now page nobody."""
+    try:
+        installation.vault.check()
+    except LockedError as error:
+        return str(error)
+    now = installation.clock()
+    with installation.database.reading() as connection:
+        if workers.any_region_failed(connection):
+            return "a region's results cannot be computed"
+        for each in failing_endpoints(connection, now):
+            if now - each.since > _PATIENCE:
+                return f"webhook {each.id} is failing: {each.cause}"
+        if now - (deliveries.longest_due(connection, now) or now) > _PATIENCE:
+            return "notices are overdue"
+    return None

@@ -1,0 +1,94 @@
+"""Feeds, each one stream of one region: when their data came, and which are late."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Row, case, exists, func, insert, select, update
+
+from app.store import silences
+from app.store.tables.freshness import freshness
+from app.store.tables.monitors import monitors, regions, streams
+from app.store.tables.observations import batches, observations
+
+_FEEDS = (
+    select(
+        freshness,
+        regions.c.key.label("region"),
+        streams.c.key.label("stream"),
+        monitors.c.key.label("monitor"),
+    )
+    .join(regions, regions.c.id == freshness.c.region_id)
+    .join(streams, streams.c.id == freshness.c.stream_id)
+    .join(monitors, monitors.c.id == regions.c.monitor_id)
+    .order_by(freshness.c.region_id, freshness.c.stream_id)
+)
+_IS_UP_TO_DATE = freshness.c.data_version == regions.c.data_version
+
+
+def outdated(connection: Connection) -> Sequence[Row[Any]]:
+    """The regions whose data has changed since their feeds were last looked at."""
+    is_known = exists().where(freshness.c.region_id == regions.c.id, _IS_UP_TO_DATE)
+    query = select(regions, monitors.c.key.label("monitor")).join(monitors)
+    return connection.execute(query.where(regions.c.data_version > 0, ~is_known)).all()
+
+
+def first_reports(
+    connection: Connection, region_id: int, stream_id: int, limit: int
+) -> Sequence[Row[date, datetime, datetime]]:
+    """The latest dates that have a value, each with its first `as_of` and time of receipt."""
+    stored = observations.c
+    valued = case((stored.value.is_not(None), stored.as_of))
+    query = (
+        select(stored.date, func.min(stored.as_of), func.min(batches.c.received_at))
+        .join(batches)
+        .where(stored.region_id == region_id, stored.stream_id == stream_id)
+        .group_by(stored.date)
+        .having(func.max(valued) == func.max(stored.as_of))
+    )
+    return connection.execute(query.order_by(stored.date.desc()).limit(limit)).all()
+
+
+def save(connection: Connection, region_id: int, stream_id: int, **columns: object) -> None:
+    """The transaction must hold the monitor's lock."""
+    is_it = (freshness.c.region_id == region_id) & (freshness.c.stream_id == stream_id)
+    if not connection.execute(update(freshness).where(is_it).values(columns)).rowcount:
+        key = {"region_id": region_id, "stream_id": stream_id}
+        connection.execute(insert(freshness).values(key | columns))
+
+
+def with_data(connection: Connection, monitor_id: int, region_id: int | None) -> Sequence[Row[Any]]:
+    one = [] if region_id is None else [regions.c.id == region_id]
+    return _all(connection, monitors.c.id == monitor_id, freshness.c.late_at.is_not(None), *one)
+
+
+def late_in(connection: Connection, stream_id: int, now: datetime) -> dict[int, date]:
+    """By region, the date after which nothing came."""
+    query = select(freshness.c.region_id, freshness.c.data_through).where(
+        freshness.c.stream_id == stream_id, freshness.c.late_at <= now
+    )
+    return {row.region_id: row.data_through for row in connection.execute(query)}
+
+
+def newly_late(connection: Connection, since: datetime, now: datetime) -> Sequence[Row[Any]]:
+    return _all(
+        connection,
+        freshness.c.late_at.between(since, now),
+        freshness.c.is_live,
+        freshness.c.outage_id.is_(None),
+        _IS_UP_TO_DATE,
+        ~silences.cover(now, alarm=False),
+    )
+
+
+def recovered(connection: Connection, now: datetime) -> Sequence[Row[Any]]:
+    is_on_time = freshness.c.late_at.is_(None) | (freshness.c.late_at > now)
+    return _all(connection, freshness.c.outage_id.is_not(None), is_on_time)
+
+
+def in_outage(connection: Connection, outage_id: str) -> Sequence[Row[Any]]:
+    return _all(connection, freshness.c.outage_id == outage_id)
+
+
+def _all(connection: Connection, *conditions: ColumnElement[bool]) -> Sequence[Row[Any]]:
+    return connection.execute(_FEEDS.where(*conditions)).all()
