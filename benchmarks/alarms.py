@@ -15,6 +15,7 @@ from app.detection.live_map import solved_map
 from app.domain.monitor import Monitor, Region, Stream
 from app.domain.observation import Observation
 from app.domain.series import Revisions
+from app.filtering.rollback import roll_back_and_update
 from app.formats.regions import regions_from_csv
 from app.services.analysis.fusion import Fusion
 from app.services.analysis.region import RegionAnalysis
@@ -93,7 +94,7 @@ class Watch:
                 name="x", target=STREAM.key, streams=[STREAM], regions=[self._region], alarm=policy
             )
             analysis = RegionAnalysis.of(monitor, self._region, Revisions.of([STREAM], rows))
-            update = analysis.update(self._run, self._clouds.get)
+            (update,) = roll_back_and_update([analysis.filter(self._run, self._clouds.get)])
             self._run = update.run
             self._clouds |= {
                 self._run.checkpoints[day]: it for day, it in update.new_clouds.items()

@@ -8,7 +8,7 @@ from harness import OUT, SCRATCH, feverline
 
 from app.detection.reduced.two_pool import evaluate
 from app.detection.solver.regression import interpolate
-from app.epidemics.two_towns import SCHOOL_BREAKS, WEEKS
+from app.epidemics.school_year import SCHOOL_BREAKS, WEEKS
 from app.services.case_studies import measles_map
 
 DYNAMIC_PROGRAMMING = {10: 5.17, 20: 6.52, 30: 7.20}

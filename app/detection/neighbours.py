@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from app.domain.arrays import Floats
-from app.domain.calendar import YEAR
-from app.domain.monitor import Coupling, Region
+from app.domain.monitor import Coupling, Monitor, Region
+from app.epidemics.season import onset_rate
 
 _EARTH_RADIUS_KM = 6371.0
 _NEAREST_KM = 5.0
@@ -16,8 +16,6 @@ _MOST_NEIGHBOURS = 8
 # Alone, a region starts about one epidemic a year; among epidemics, one within two weeks.
 _OWN_DAILY_RATE = 1 / 365
 _SURROUNDED_DAILY_RATE = 1 / 14
-_ONSET_LEADS_PEAK_DAYS = 45
-_SEASON_CONCENTRATION = 2.5
 
 
 class CouplingTable:
@@ -64,12 +62,16 @@ class Gravity:
         return distances
 
 
-def hazard_per_step(pressure: Floats, phase: Floats, strength: Floats, step_days: int) -> Floats:
-    """`pressure` is the neighbours' weighted probability of being in an epidemic.
+def largest_first(regions: Sequence[Region]) -> list[Region]:
+    return sorted(regions, key=lambda region: (-region.population, region.key))
 
-    The season, as in `Season`, moves a region's own onsets to the weeks before its usual peak.
-    """
-    concentration = _SEASON_CONCENTRATION * strength
-    angle = 2 * np.pi * (phase + _ONSET_LEADS_PEAK_DAYS) / YEAR
-    own = _OWN_DAILY_RATE * np.exp(concentration * np.cos(angle)) / np.i0(concentration)
+
+def coupling_of(monitor: Monitor) -> CouplingTable | Gravity:
+    table = monitor.alarm.coupling
+    return Gravity(largest_first(monitor.regions)) if table is None else CouplingTable(table)
+
+
+def hazard_per_step(pressure: Floats, phase: Floats, strength: Floats, step_days: int) -> Floats:
+    """`pressure` is the neighbours' weighted probability of being in an epidemic."""
+    own = onset_rate(_OWN_DAILY_RATE, phase, strength)
     return -np.expm1(-step_days * (own + _SURROUNDED_DAILY_RATE * pressure))

@@ -7,31 +7,89 @@ from typing import Any
 from pydantic import ValidationError
 
 from app.domain.errors import InvalidInputError, problems_in, quoted
-from app.domain.monitor import Configuration, Monitor, Region
-from app.epidemics.model import EpidemicModel
+from app.domain.monitor import Monitor, Region
+from app.epidemics.outbreak.model import OutbreakParameters, build_outbreak
+from app.epidemics.pools import PoolsModel, PoolsParameters
+from app.epidemics.reported import ModelParameters, ReportedModel
 from app.epidemics.reporting.reports import Reports
 from app.epidemics.seasonal.model import SeasonalModel
 from app.epidemics.seasonal.parameters import SeasonalParameters
+from app.epidemics.spread import SpreadModel, SpreadParameters
+from app.epidemics.switching import SwitchingModel, SwitchingParameters
+from app.filtering.particle_filter import AT_EVERY_REPORT, Resampling
+
+# A joint model holds every region's particles in memory, and refilters all for any late report.
+MOST_JOINT_REGIONS = 200
 
 
 @dataclass(frozen=True)
 class Registration:
-    parameters: type[Configuration]
-    build: Callable[[Any, Region, Reports], EpidemicModel]
+    """`question` says what the probability in the model's `own_state` is of."""
+
+    summary: str
+    parameters: type[ModelParameters]
+    build: Callable[[Any, Region, Reports], ReportedModel]
+    question: str | None = None
+    is_joint: bool = False
+    is_recalibrated: bool = False
+    resampling: Resampling = AT_EVERY_REPORT
 
 
-MODELS = {"seasonal": Registration(SeasonalParameters, SeasonalModel)}
+MODELS = {
+    "seasonal": Registration(
+        "Waves that recur, over a background. It sets itself up, and forecasts best.",
+        SeasonalParameters,
+        SeasonalModel,
+        is_recalibrated=True,
+    ),
+    "outbreak": Registration(
+        "One outbreak at a time that runs its course, with estimates of its rates.",
+        OutbreakParameters,
+        build_outbreak,
+        question="An outbreak is under way",
+    ),
+    "switching": Registration(
+        "Regions that switch between calm and epidemic transmission, and infect each other.",
+        SwitchingParameters,
+        SwitchingModel,
+        question="Transmission is in the epidemic regime",
+        is_joint=True,
+    ),
+    "spread": Registration(
+        "Outbreaks that pass from region to region, seen through missed and false reports.",
+        SpreadParameters,
+        SpreadModel,
+        question="An outbreak exists here",
+        is_joint=True,
+    ),
+    "pools": Registration(
+        "Towns of whole people with births and school terms; by default, measles.",
+        PoolsParameters,
+        PoolsModel,
+        question="The outbreak has arrived",
+        is_joint=True,
+        resampling=Resampling("residual", below=0.5),
+    ),
+}
 
 
-def parameters_of(monitor: Monitor) -> Configuration:
+def registration_of(monitor: Monitor) -> Registration:
     if monitor.model not in MODELS:
         cause = f"there is no model {quoted(monitor.model)}; choose from {', '.join(MODELS)}"
         raise InvalidInputError.because(cause, field="model")
+    registration = MODELS[monitor.model]
+    if registration.is_joint and len(monitor.regions) > MOST_JOINT_REGIONS:
+        cause = f"{monitor.model} filters regions together, and takes at most {MOST_JOINT_REGIONS}"
+        raise InvalidInputError.because(cause, field="model")
+    return registration
+
+
+def parameters_of(monitor: Monitor) -> ModelParameters:
     try:
-        return MODELS[monitor.model].parameters.model_validate(monitor.parameters)
+        parameters = registration_of(monitor).parameters.model_validate(monitor.parameters)
+        parameters.check_target(monitor.target_stream)
     except ValidationError as error:
         raise InvalidInputError(problems_in(error.errors(), within=["parameters"])) from None
-
-
-def build_model(monitor: Monitor, region: Region, reports: Reports) -> EpidemicModel:
-    return MODELS[monitor.model].build(parameters_of(monitor), region, reports)
+    except ValueError as error:
+        raise InvalidInputError.because(str(error), field="parameters") from None
+    return parameters

@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import i0
 
 from app.domain.arrays import Floats, known, quantile_of, weekly_means
 from app.domain.calendar import WEEK, YEAR
@@ -15,6 +16,8 @@ _NORTHERN_PEAK = 25.0
 _TROPICS = 23.5
 _PRIOR_STRENGTH = 0.7
 _PRIOR_YEARS = 1.5
+_ONSET_LEADS_PEAK_DAYS = 45
+_ONSET_CONCENTRATION = 2.5
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,14 @@ class Season:
         trough = self.peak + YEAR / 2
         years = math.floor((day - trough) / YEAR)
         return range(math.ceil(trough + years * YEAR), math.ceil(trough + (years + 1) * YEAR))
+
+
+def onset_rate(mean_rate: float, phase: Floats, strength: Floats) -> Floats:
+    """The season moves a region's onsets to the weeks before its usual peak."""
+    concentration = _ONSET_CONCENTRATION * strength
+    angle = 2 * np.pi * (phase + _ONSET_LEADS_PEAK_DAYS) / YEAR
+    rate: Floats = mean_rate * np.exp(concentration * np.cos(angle)) / i0(concentration)
+    return rate
 
 
 def learn_season(series: Series, through: int, latitude: float | None) -> Season:

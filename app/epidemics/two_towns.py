@@ -9,15 +9,10 @@ import numpy as np
 from numpy.random import Generator
 
 from app.domain.arrays import Floats
+from app.epidemics.school_year import entry_factor, term_factor
 
 STEPS_A_WEEK = 4
-WEEKS = 52
-SCHOOL_BREAKS = (1, 14, 15, 16, *range(28, 37), 42, 43, 44, 51, 52)
 SUSCEPTIBLE, EXPOSED, INFECTIOUS = range(3)
-
-_IS_BREAK = np.isin(np.arange(WEEKS + 1), SCHOOL_BREAKS)
-_TERM_SHARE = 0.759
-_SCHOOL_ENTRY_WEEK = 37
 
 
 @dataclass(frozen=True)
@@ -39,8 +34,7 @@ class Town:
     death_rate: float = 3.836e-4
 
     def contact_rate(self, weeks: Floats) -> Floats:
-        effect = np.where(_IS_BREAK[weeks.astype(np.int64)], -_TERM_SHARE, 1 - _TERM_SHARE)
-        return self.mean_contact_rate * (1 + 2 * self.term_effect * effect)
+        return self.mean_contact_rate * term_factor(weeks, self.term_effect)
 
     @property
     def leaving_share(self) -> float:
@@ -69,7 +63,7 @@ class Town:
         onsets = infections
         if self.onset_rate is not None:
             onsets = random.binomial(exposed, self.onset_rate / STEPS_A_WEEK)
-        entering = 1 + self.school_entry_share * (WEEKS * (weeks == _SCHOOL_ENTRY_WEEK) - 1)
+        entering = entry_factor(weeks, self.school_entry_share)
         births = random.poisson(self.death_rate * self.population * entering / STEPS_A_WEEK)
         deaths = random.binomial(susceptible - infections, self.death_rate / STEPS_A_WEEK)
         following = (

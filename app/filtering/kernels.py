@@ -101,3 +101,23 @@ def sine_and_cosine(turns: Scalar) -> tuple[Scalar, Scalar]:
     cosine = f32(1) - square * (f32(1 / 2) - square * cosine)
     sine, cosine = f32(2) * sine * cosine, (cosine - sine) * (cosine + sine)
     return f32(2) * sine * cosine, (cosine - sine) * (cosine + sine)
+
+
+@inlined
+def normal_below(value: Scalar) -> Scalar:
+    """The normal distribution function, within 3e-7 (Abramowitz and Stegun 26.2.17)."""
+    t = f32(1) / (f32(1) + f32(0.2316419) * abs(value))
+    series = f32(1.781477937) + t * (f32(-1.821255978) + t * f32(1.330274429))
+    series = t * (f32(0.31938153) + t * (f32(-0.356563782) + t * series))
+    tail = f32(0.3989422804) * exp(f32(-0.5) * value * value) * series
+    return tail if value < 0 else f32(1) - tail
+
+
+@inlined
+def normal_quantile(chance: Scalar) -> Scalar:
+    """Within 5e-4 (Abramowitz and Stegun 26.2.23)."""
+    is_low = chance < f32(0.5)
+    t = np.sqrt(f32(-2) * log(chance if is_low else f32(1) - chance))
+    above = f32(2.515517) + t * (f32(0.802853) + t * f32(0.010328))
+    below = f32(1) + t * (f32(1.432788) + t * (f32(0.189269) + t * f32(0.001308)))
+    return above / below - t if is_low else t - above / below

@@ -21,6 +21,10 @@ class Purpose(IntEnum):
     WEIGH = 2
     RESAMPLE = 3
     REPORT = 4
+    REFRESH = 5
+    SAMPLE = 6
+    CHANCE = 7
+    SUB_STEP = 8
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,12 @@ class RandomStream:
         draws = np.empty((1, 4, 1), np.float32)
         _fill_uniform(draws, *self.key, day, int(purpose), 0)
         return draws.item(0)
+
+    def uniforms(self, day: int, purpose: Purpose, size: int, block: int = 0) -> Floats32:
+        """Four rows of `size`. Another `block` gives four more."""
+        draws = np.empty((1, 4, size), np.float32)
+        _fill_uniform(draws, *self.key, day, int(purpose), block)
+        return draws[0, :]
 
     def normals(self, days: range, purpose: Purpose, size: int, block: int = 0) -> Floats32:
         """Four rows of `size` for each day. Another `block` gives four more."""
@@ -72,6 +82,24 @@ def _to_unit_interval(word: Scalar) -> Scalar:
     return (f32(i32(word >> u32(9))) + f32(0.5)) * f32(2.0**-23)
 
 
+@inlined
+def _box_muller(first: Scalar, second: Scalar) -> tuple[Scalar, Scalar]:
+    radius = np.sqrt(f32(-2) * log(first))
+    sine, cosine = sine_and_cosine(second - f32(0.5))
+    return radius * sine, radius * cosine
+
+
+@inlined
+def four_normals(
+    index: Scalar, block: Scalar, day: Scalar, purpose: Scalar, key_low: Scalar, key_high: Scalar
+) -> tuple[Scalar, Scalar, Scalar, Scalar]:
+    """One particle's column of `RandomStream.normals`, for a kernel that needs very many."""
+    words = philox(u32(index), u32(block), u32(day), u32(purpose), u32(key_low), u32(key_high))
+    first, second = _box_muller(_to_unit_interval(words[0]), _to_unit_interval(words[1]))
+    third, fourth = _box_muller(_to_unit_interval(words[2]), _to_unit_interval(words[3]))
+    return first, second, third, fourth
+
+
 @kernel
 def _fill_uniform(
     draws: Floats32, key_low: int, key_high: int, first_day: int, purpose: int, block: int
@@ -93,7 +121,4 @@ def _make_normal(draws: Floats32) -> None:
         for row in range(0, draws.shape[1], 2):
             first, second = draws[slot, row], draws[slot, row + 1]
             for index in range(len(first)):
-                radius = np.sqrt(f32(-2) * log(first[index]))
-                sine, cosine = sine_and_cosine(second[index] - f32(0.5))
-                first[index] = radius * sine
-                second[index] = radius * cosine
+                first[index], second[index] = _box_muller(first[index], second[index])

@@ -3,6 +3,9 @@
 Each checkpoint carries a digest of every input up to its day, so it is used exactly when it is
 still true. Late, revised and withdrawn data and changed settings need no bookkeeping of their
 own, and a checkpoint that is lost or unreadable costs only time.
+
+Filters that hear from each other run in step. Their digests cover the inputs of all, and they
+resume from the last day on which each has a checkpoint.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -12,8 +15,22 @@ from hashlib import blake2b
 import numpy as np
 
 from app.domain.arrays import Floats, Floats32
-from app.filtering.particle_filter import Cloud, StateSpaceModel, Step, run_filter
+from app.filtering.particle_filter import (
+    AT_EVERY_REPORT,
+    Cloud,
+    Resampling,
+    StateSpaceModel,
+    Step,
+    step_to,
+)
 from app.filtering.randomness import RandomStream
+
+# Finds a checkpoint by its digest.
+LoadCloud = Callable[[str], Floats32 | None]
+
+
+def no_cloud(_digest: str) -> None:
+    return None
 
 
 @dataclass(frozen=True)
@@ -35,7 +52,7 @@ class Inputs:
     def digests(self, days: Iterable[int]) -> dict[int, str]:
         running = blake2b(f"{self.first_day}:{self.settings}".encode(), digest_size=16)
         digests, done = {}, 0
-        for day in sorted(day for day in days if self.first_day <= day <= self.last_day):
+        for day in sorted(day for day in days if day >= self.first_day):
             stop = day - self.first_day + 1
             running.update(self.daily[done:stop].tobytes())
             digests[day], done = running.hexdigest(), stop
@@ -52,11 +69,34 @@ class Run:
 
 
 @dataclass(frozen=True)
+class Filter:
+    """A filter to bring up to date."""
+
+    model: StateSpaceModel
+    inputs: Inputs
+    size: int
+    random: RandomStream
+    summarise: Callable[[Step], Floats]
+    summary_width: int
+    previous: Run | None
+    load_cloud: LoadCloud
+    needed_day: int
+    resampling: Resampling = AT_EVERY_REPORT
+
+
+@dataclass(frozen=True)
 class Update:
+    """`needed_cloud` is evenly weighted. `new_clouds` are the checkpoints to store."""
+
     run: Run
-    new_clouds: Mapping[int, Cloud]
+    new_clouds: Mapping[int, Floats32]
     needed_cloud: Cloud
+    last: Step
     days_filtered: int
+
+
+# Called before each day, with the filters' steps of the day before; None for one yet to start.
+Exchange = Callable[[int, Sequence[Step | None]], None]
 
 
 def checkpoint_days(first_day: int, last_day: int) -> set[int]:
@@ -74,48 +114,99 @@ def checkpoint_days(first_day: int, last_day: int) -> set[int]:
 
 
 def roll_back_and_update(
-    model: StateSpaceModel,
-    inputs: Inputs,
-    *,
-    size: int,
-    random: RandomStream,
-    summarise: Callable[[Step], Floats],
-    summary_width: int,
-    previous: Run | None,
-    load_cloud: Callable[[str], Cloud | None],
-    needed_day: int,
-) -> Update:
-    """Bring a run up to date. `load_cloud` finds a checkpoint by its digest."""
-    old = previous.checkpoints if previous else {}
-    wanted = checkpoint_days(inputs.first_day, inputs.last_day) | {needed_day}
-    digests = inputs.digests(wanted | set(old))
-    usable = sorted((day for day in old if digests.get(day) == old[day]), reverse=True)
-    needed_cloud = load_cloud(old[needed_day]) if needed_day in usable else None
-    if needed_cloud is None:
-        usable = [day for day in usable if day < needed_day]
+    filters: Sequence[Filter], exchange: Exchange | None = None
+) -> list[Update]:
+    first_day = min(each.inputs.first_day for each in filters)
+    last_day = max(each.inputs.last_day for each in filters)
+    wanted = checkpoint_days(first_day, last_day)
+    known = {day for each in filters if each.previous for day in each.previous.checkpoints}
+    needed = {each.needed_day for each in filters}
+    digests = _digests(filters, {day for day in wanted | known | needed if day <= last_day})
+    runners = [_Runner(each, digests, wanted) for each in filters]
 
-    for resumed_day in usable:
-        if (cloud := load_cloud(old[resumed_day])) is not None:
+    for resumed_day in [*sorted(known & set(digests), reverse=True), first_day - 1]:
+        if all(each.can_resume(resumed_day) for each in runners) and all(
+            each.resume(resumed_day) for each in runners
+        ):
             break
-    else:
-        resumed_day, cloud = inputs.first_day - 1, model.draw(size, random)
+    stops = set(range(first_day, last_day + 1)) if exchange else wanted | needed
+    stops = stops.union(*(each.inputs.stops for each in filters))
+    for day in sorted(day for day in stops if day > resumed_day):
+        for runner in runners:
+            runner.start_if_due(day)
+        if exchange:
+            exchange(day, [runner.step for runner in runners])
+        for runner in runners:
+            runner.go_to(day)
+    return [runner.finish(resumed_day) for runner in runners]
 
-    summaries = np.full((len(inputs.daily), summary_width), np.nan, np.float32)
-    if previous and (done := resumed_day - inputs.first_day + 1):
-        summaries[:done] = previous.summaries[:done]
-    summarised, clouds = set(inputs.stops), {}
-    stops = sorted(day for day in summarised | wanted if day > resumed_day)
-    for step in run_filter(model, cloud, resumed_day, stops, random):
-        if step.day in summarised:
-            summaries[step.day - inputs.first_day] = summarise(step)
-        if step.day in wanted:
-            clouds[step.day] = step.cloud.copy()
 
-    kept = {day for day in usable if day <= resumed_day and day in wanted}
-    checkpoints = {day: digests[day] for day in sorted(kept | set(clouds))}
-    return Update(
-        Run(inputs.first_day, summaries, checkpoints),
-        clouds,
-        clouds[needed_day] if needed_cloud is None else needed_cloud,
-        days_filtered=inputs.last_day - resumed_day,
-    )
+def _digests(filters: Sequence[Filter], days: set[int]) -> dict[int, str]:
+    own = [each.inputs.digests(days) for each in filters]
+    if len(own) == 1:
+        return own[0]
+    joined = {day: [each[day] for each in own if day in each] for day in days}
+    return {
+        day: blake2b(repr((day, parts)).encode(), digest_size=16).hexdigest()
+        for day, parts in joined.items()
+        if parts
+    }
+
+
+class _Runner:
+    """One filter on its way."""
+
+    def __init__(self, own: Filter, digests: Mapping[int, str], wanted: set[int]) -> None:
+        self._own, self._digests, self._first_day = own, digests, own.inputs.first_day
+        self._wanted, self._summarised = wanted | {own.needed_day}, set(own.inputs.stops)
+        old = own.previous.checkpoints if own.previous else {}
+        self._usable = {day for day in old if digests.get(day) == old[day]}
+        self._needed = self._load(own.needed_day)
+        self._summaries = np.full((len(own.inputs.daily), own.summary_width), np.nan, np.float32)
+        self._clouds: dict[int, Floats32] = {}
+        self.step: Step | None = None
+
+    def can_resume(self, day: int) -> bool:
+        reaches_needed = self._needed is not None or day < self._own.needed_day
+        return day < self._first_day or (day in self._usable and reaches_needed)
+
+    def resume(self, day: int) -> bool:
+        self.step = self._load(day)
+        return self.step is not None or day < self._first_day
+
+    def start_if_due(self, day: int) -> None:
+        own = self._own
+        if self.step is None and day >= self._first_day:
+            cloud = own.model.draw(own.size, own.random)
+            self.step = own.resampling.start(self._first_day - 1, cloud)
+
+    def go_to(self, day: int) -> None:
+        if self.step is None:
+            return
+        own = self._own
+        self.step = step_to(day, self.step, own.model, own.random, own.resampling)
+        if day in self._summarised:
+            self._summaries[day - self._first_day] = own.summarise(self.step)
+        if day in self._wanted:
+            self._clouds[day] = self.step.checkpoint()
+
+    def finish(self, resumed_day: int) -> Update:
+        own = self._own
+        assert self.step is not None
+        if own.previous and (done := resumed_day - self._first_day + 1) > 0:
+            self._summaries[:done] = own.previous.summaries[:done]
+        kept = {day for day in self._usable & self._wanted if day <= resumed_day}
+        checkpoints = {day: self._digests[day] for day in sorted(kept | set(self._clouds))}
+        needed = self._needed or own.resampling.resume(own.needed_day, self._clouds[own.needed_day])
+        return Update(
+            Run(self._first_day, self._summaries, checkpoints),
+            self._clouds,
+            needed.evenly_weighted(),
+            self.step,
+            days_filtered=self.step.day - max(resumed_day, self._first_day - 1),
+        )
+
+    def _load(self, day: int) -> Step | None:
+        if day not in self._usable or (cloud := self._own.load_cloud(self._digests[day])) is None:
+            return None
+        return self._own.resampling.resume(day, cloud)

@@ -60,6 +60,16 @@ def _fill_ancestors(ancestors: Integers, weights: Floats32, offset: float, scale
         ancestors[index] = parent
 
 
+def residual_ancestors(weights: Weights, random: np.random.Generator) -> Integers:
+    """Each particle gets the whole number of children that it is due; lots settle the rest."""
+    size = len(weights.relative)
+    due = weights.relative.astype(np.float64) * (size / weights.total)
+    children = due.astype(np.int64)
+    if left := size - int(children.sum()):
+        children += random.multinomial(left, (due - children) / (due - children).sum())
+    return np.repeat(np.arange(size), children)
+
+
 def descendants(cloud: Floats32, ancestors: Integers) -> Floats32:
     chosen = np.empty_like(cloud)
     _gather(chosen, cloud, ancestors)

@@ -7,7 +7,7 @@ import numpy as np
 
 from app.domain.arrays import Floats, Floats32
 from app.domain.calendar import WEEK
-from app.epidemics.model import EpidemicModel
+from app.epidemics.reported import ReportedModel
 from app.epidemics.reporting.reports import Reports
 from app.filtering.particle_filter import Cloud, run_filter
 from app.filtering.randomness import Purpose, RandomStream
@@ -25,7 +25,7 @@ class Paths:
     cloud: Cloud
 
 
-def project(model: EpidemicModel, cloud: Cloud, days: range, random: RandomStream) -> Paths:
+def project(model: ReportedModel, cloud: Cloud, days: range, random: RandomStream) -> Paths:
     """Run on from `cloud`, the posterior one period before `days` start.
 
     Further streams may run ahead of the target. Paths are resampled with their particles, so
@@ -42,7 +42,7 @@ def project(model: EpidemicModel, cloud: Cloud, days: range, random: RandomStrea
     return Paths(days, np.array(levels), step.cloud)
 
 
-def glance_ahead(model: EpidemicModel, cloud: Cloud, day: int, random: RandomStream) -> Floats32:
+def glance_ahead(model: ReportedModel, cloud: Cloud, day: int, random: RandomStream) -> Floats32:
     """A quick forecast from `day`: for each of four weeks, the level's median and ±1 sd."""
     cloud = cloud[:, :: max(1, cloud.shape[1] // _GLANCE_PATHS)].copy()
     levels = []

@@ -71,6 +71,9 @@ class Correction:
         return levels
 
 
+NO_CORRECTION = Correction(np.zeros(len(HORIZONS)), np.ones(len(HORIZONS)))
+
+
 @dataclass(frozen=True)
 class _Pool:
     """What the regions had in common: for each of `_POOLED`, a sum and a count for each row."""

@@ -12,14 +12,15 @@ from sqlalchemy.exc import OperationalError
 
 from app.detection.live_map import DetectionMap, MapParameters
 from app.domain.monitor import Region
-from app.services import documents, maps
+from app.services import maps
 from app.services.alarming import AlarmBook
 from app.services.analysis.fusion import Bulletin, Fusion
+from app.services.analysis.group import Filtered
 from app.services.analysis.region import ENGINE_VERSION
-from app.services.analysis.track import Track
-from app.services.analysis.verdict import Verdict
+from app.services.conclusions import conclude
+from app.services.delivery import release_held
 from app.services.installation import Installation
-from app.services.snapshot import Filtered, Snapshot
+from app.services.snapshot import Snapshot
 from app.store import monitors, results, runs
 
 logger = logging.getLogger(__name__)
@@ -33,6 +34,7 @@ def advance_monitor(
 ) -> None:
     snapshot = Snapshot(installation.database, key)
     if not snapshot.pending:
+        release_held(installation, snapshot.monitor.id)
         return
     job, bulletins = _Job(installation, snapshot), {}
     for region in snapshot.regions:
@@ -49,6 +51,7 @@ def advance_monitor(
             with job.isolating(region):
                 job.conclude(region, fusion)
     job.settle()
+    release_held(installation, snapshot.monitor.id)
 
 
 def queue_outdated(installation: Installation) -> None:
@@ -96,20 +99,13 @@ class _Job:
             if has_news:
                 self._empty(region)
             return
-        analysis, track = filtered.analysis, Track.of(filtered.update.run)
-        outlook = analysis.outlook(filtered.update, fusion)
-        verdict = Verdict(analysis, track, fusion, self._map)
-        summary = documents.summary_of(analysis, track, outlook, verdict)
-        parts: dict[results.Part, results.Document] = {
-            "summary": summary.model_dump(mode="json"),
-            "forecast": documents.forecast_of(outlook).model_dump(mode="json"),
-            "peak": documents.peak_of(outlook.peak).model_dump(mode="json"),
-        }
+        found = conclude(filtered, fusion, self._map)
+        parts = found.as_stored()
         with self._database.writing() as connection:
             if row := self._snapshot.claim(connection, region):
                 results.save(connection, row.id, parts)
                 book = AlarmBook(self._installation, connection, self._monitor, region)
-                book.record(verdict, summary, row.decided_through, has_news=has_news)
+                book.record(found.verdict, found.summary, row.decided_through, has_news=has_news)
 
     def settle(self) -> None:
         """Only now has every region's news reached the others' forecasts."""

@@ -13,7 +13,7 @@ from app.detection.reduced.two_pool import TwoPool
 from app.detection.solver.problem import Outcomes, at_probability, at_time, cost_for, follow
 from app.detection.solver.srmc import Solution, solve
 from app.domain.arrays import Floats
-from app.epidemics.two_towns import WEEKS
+from app.epidemics.school_year import WEEKS
 
 _PATHS = 50_000
 _MEASLES_PATHS = 5000

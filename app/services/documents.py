@@ -109,12 +109,12 @@ def estimate_on(track: Track, day: int) -> Estimate:
     has_data = not math.isnan(row["log_likelihood"])
     return Estimate(
         date=date_of(day),
-        quantiles=_named(BAND_LEVELS, row["level"]),
+        quantiles=named(BAND_LEVELS, row["level"]),
         probability=tidy(track.probability[day - track.first_day]),
         threshold=tidy(row["threshold"]),
-        growth_rate=_named(BAND_LEVELS, row["growth"]),
-        reproduction_number=_named(BAND_LEVELS, row["reproduction"]),
-        infections=_named(BAND_LEVELS, row["infections"]),
+        growth_rate=named(BAND_LEVELS, row["growth"]),
+        reproduction_number=named(BAND_LEVELS, row["reproduction"]),
+        infections=named(BAND_LEVELS, row["infections"]),
         probability_rising=tidy(row["probability_rising"]),
         effective_sample_size=tidy(row["effective_size"]) if has_data else None,
         log_likelihood=tidy(row["log_likelihood"]) if has_data else None,
@@ -124,7 +124,7 @@ def estimate_on(track: Track, day: int) -> Estimate:
 def forecast_of(outlook: Outlook) -> Forecast:
     return Forecast(
         items=[
-            ForecastPoint(date=date_of(day), quantiles=_named(FORECAST_LEVELS, row))
+            ForecastPoint(date=date_of(day), quantiles=named(FORECAST_LEVELS, row))
             for day, row in zip(outlook.days, outlook.quantiles, strict=True)
         ]
     )
@@ -143,8 +143,8 @@ def peak_of(peak: Peak) -> PeakForecast:
                 for day, probability in peak.day_probabilities.items()
             ],
         ),
-        size=Spread(quantiles=_named(FORECAST_LEVELS, peak.size)),
-        duration=Spread(quantiles=_named(FORECAST_LEVELS, peak.duration)),
+        size=Spread(quantiles=named(FORECAST_LEVELS, peak.size)),
+        duration=Spread(quantiles=named(FORECAST_LEVELS, peak.duration)),
         probability_passed=tidy(peak.probability_passed),
     )
 
@@ -185,5 +185,5 @@ def summary_of(
     )
 
 
-def _named(levels: Floats, values: Floats) -> Quantiles:
+def named(levels: Floats, values: Floats) -> Quantiles:
     return {level_name(level): tidy(value) for level, value in zip(levels, values, strict=True)}

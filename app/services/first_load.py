@@ -12,6 +12,7 @@ from multiprocessing import get_context, parent_process
 
 from sqlalchemy import URL
 
+from app.epidemics.registry import registration_of
 from app.services.analysis.region import ENGINE_VERSION
 from app.services.snapshot import Snapshot
 from app.store import monitors, runs
@@ -30,9 +31,10 @@ def usable_cores() -> int:
 @contextmanager
 def helping_with_first_load(database: Database, key: str) -> Iterator[None]:
     with database.reading() as connection:
-        monitor_id = monitors.get(connection, key).id
-        waiting = runs.observations_without_run(connection, monitor_id, ENGINE_VERSION, _WORTH_HELP)
-    count = usable_cores() - 1 if waiting >= _WORTH_HELP else 0
+        monitor = monitors.get(connection, key)
+        waiting = runs.observations_without_run(connection, monitor.id, ENGINE_VERSION, _WORTH_HELP)
+    can_help = waiting >= _WORTH_HELP and not registration_of(monitor.configuration).is_joint
+    count = usable_cores() - 1 if can_help else 0
     helpers = [
         get_context("spawn").Process(
             target=_help, args=(database.url, key, number, count), daemon=True

@@ -1,6 +1,6 @@
-"""Each region's current summary, forecast and peak, as JSON documents."""
+"""Each region's current summary, forecast, peak and details, as JSON documents."""
 
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from sqlalchemy import Connection, delete, insert, select
 
@@ -8,7 +8,8 @@ from app.store.tables.monitors import regions
 from app.store.tables.results import results
 
 Document = dict[str, Any]
-Part = Literal["summary", "forecast", "peak"]
+Part = Literal["summary", "forecast", "peak", "details"]
+PARTS: tuple[Part, ...] = get_args(Part)
 
 
 def save(connection: Connection, region_id: int, parts: dict[Part, Document] | None) -> None:

@@ -7,7 +7,7 @@ from app.filtering.rollback import Run, Update
 from app.store.packing import pack, unpack
 from app.store.tables.monitors import monitors, regions
 from app.store.tables.observations import observations
-from app.store.tables.results import checkpoints, runs
+from app.store.tables.results import checkpoints, results, runs
 
 
 def load(connection: Connection, region_id: int, engine_version: int) -> Run | None:
@@ -57,9 +57,11 @@ def remove(connection: Connection, region_id: int, keep: list[str]) -> None:
 
 
 def outdated_monitors(connection: Connection, engine_version: int) -> list[str]:
-    """Those with a run that another version of the engine computed."""
+    """Those with a run that another version of the engine computed, or results that lack a part."""
+    lacking = select(results.c.region_id).where(results.c.details.is_(None))
+    is_outdated = (runs.c.engine_version != engine_version) | runs.c.region_id.in_(lacking)
     query = select(monitors.c.key).select_from(runs.join(regions).join(monitors))
-    return list(connection.scalars(query.where(runs.c.engine_version != engine_version).distinct()))
+    return list(connection.scalars(query.where(is_outdated).distinct()))
 
 
 def observations_without_run(

@@ -11,7 +11,8 @@ from app.detection.reduced.measles import Measles
 from app.detection.reduced.two_pool import TwoPool, evaluate
 from app.detection.solver.problem import at_probability, at_time, follow
 from app.detection.solver.srmc import solve
-from app.epidemics.two_towns import INFECTIOUS, SCHOOL_BREAKS
+from app.epidemics.school_year import SCHOOL_BREAKS
+from app.epidemics.two_towns import INFECTIOUS
 from app.services.case_studies import two_pool_map
 
 RANDOM = np.random.default_rng

@@ -4,18 +4,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from app.filtering.randomness import RandomStream
-from app.filtering.rollback import Inputs, checkpoint_days, roll_back_and_update
+from app.filtering.rollback import Filter, Inputs, checkpoint_days, roll_back_and_update
 from tests.support.linear_gaussian import LinearGaussian, simulate
 
 REPORTS = simulate(400)
 
 
-class Filter:
+class Remembering:
     def __init__(self):
         self.run, self.clouds = None, {}
 
     def update(self, reports, settings="", needed_day=None):
-        update = roll_back_and_update(
+        wanted = Filter(
             LinearGaussian(reports),
             Inputs(settings, 1, reports[:, None], range(1, len(reports) + 1)),
             size=50,
@@ -26,6 +26,7 @@ class Filter:
             load_cloud=self.clouds.get,
             needed_day=needed_day or len(reports),
         )
+        (update,) = roll_back_and_update([wanted])
         self.run = update.run
         self.clouds |= {self.run.checkpoints[day]: it for day, it in update.new_clouds.items()}
         return update
@@ -33,13 +34,13 @@ class Filter:
 
 @pytest.fixture
 def started():
-    started = Filter()
+    started = Remembering()
     started.update(REPORTS[:399])
     return started
 
 
 def assert_as_if_unbroken(update, reports, **options):
-    unbroken = Filter().update(reports, **options)
+    unbroken = Remembering().update(reports, **options)
     np.testing.assert_array_equal(update.run.summaries, unbroken.run.summaries)
     np.testing.assert_array_equal(update.needed_cloud, unbroken.needed_cloud)
 

@@ -5,7 +5,8 @@ from sqlalchemy import update
 
 from app.services import advance, first_load
 from app.services.analysis.region import RegionAnalysis
-from app.store import runs, tables
+from app.store import runs
+from app.store.tables import results as tables
 from tests.support.data import TODAY, counts, rows
 from tests.support.processes import eventually
 

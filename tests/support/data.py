@@ -10,6 +10,7 @@ from app.domain.monitor import Monitor
 from app.domain.observation import Observation
 from app.domain.series import Revisions
 from app.services.analysis.fusion import Fusion
+from app.services.analysis.group import Member, filter_group
 from app.services.analysis.region import RegionAnalysis
 from app.services.analysis.track import Track
 from app.services.analysis.verdict import Verdict
@@ -69,7 +70,7 @@ class Analysed:
 
     def __init__(self, *batches, **settings):
         self.analysis = analysis = analyse(observations(*batches), **settings)
-        update = analysis.update(None, lambda _digest: None)
+        update = filter_group([Member(analysis)])["north"].update
         self.track = Track.of(update.run)
         self.levels = self.track.rows["level"]
         fusion = Fusion(analysis.monitor, {"north": analysis.bulletin(update)})

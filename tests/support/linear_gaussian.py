@@ -52,3 +52,6 @@ class LinearGaussian:
             return None
         squares = ((report - cloud[0]) / REPORT_SD) ** 2
         return (-(squares + np.log(2 * np.pi * REPORT_SD**2)) / 2).astype(np.float32)
+
+    def refresh(self, cloud, day, random):
+        pass

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import stats
 from scipy.special import gammaln, logsumexp, softmax
 
+from app.epidemics.reported import JUMP_SHARE
 from app.epidemics.reporting.links import TRACKING
 from app.epidemics.seasonal import kernels
-from app.epidemics.seasonal.model import JUMP_SHARE
 from app.epidemics.seasonal.parameters import SeasonalParameters
 
 FIELDS = ("excess", "background", "anomaly", "burden", "scale", "volatility", "log_reproduction")

@@ -15,7 +15,8 @@ from app.detection.solver.regression import PiecewiseLinear
 from app.detection.solver.srmc import Plan
 from app.domain.arrays import Booleans, Floats
 from app.epidemics import two_towns
-from app.epidemics.two_towns import LONDON_TO_BRISTOL, SCHOOL_BREAKS, STEPS_A_WEEK, WEEKS, TwoTowns
+from app.epidemics.school_year import SCHOOL_BREAKS, WEEKS
+from app.epidemics.two_towns import LONDON_TO_BRISTOL, STEPS_A_WEEK, TwoTowns
 
 # Columns of a state. The receiver's true compartments move only if the procedure is None.
 WEEK, MEAN, VARIANCE = range(3)

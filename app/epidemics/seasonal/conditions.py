@@ -6,7 +6,7 @@ import numpy as np
 
 from app.domain.arrays import Floats
 from app.domain.calendar import YEAR
-from app.epidemics.seasonal.climate import Climate
+from app.epidemics.climate import Climate
 from app.epidemics.seasonal.parameters import SeasonalParameters
 
 # Columns of a table of conditions.

@@ -12,7 +12,7 @@ from app.epidemics.seasonal.conditions import (
     SCALE_SPREAD,
     USUAL_BURDEN,
 )
-from app.filtering.kernels import clamp, exp, f32, kernel, log, log1p
+from app.filtering.kernels import clamp, exp, f32, kernel, log
 
 # Rows of a cloud. The levels of the last days follow, then two rows for each further stream.
 EXCESS, BACKGROUND, ANOMALY, BURDEN, SCALE, VOLATILITY, LOG_REPRODUCTION, FIXED_FIELDS = range(8)
@@ -90,42 +90,6 @@ def advance(
             level[i] = clamp(excess[i] + exp(background[i]), _TINY, f32(ceiling))
 
 
-def best_log_likelihood(count: float, size: float) -> float:
-    """The negative binomial's log-probability of `count` when its mean is `count`."""
-    if count == 0:
-        return 0.0
-    choices = math.lgamma(count + size) - math.lgamma(size) - math.lgamma(count + 1)
-    return choices - size * math.log1p(count / size) - count * math.log1p(size / count)
-
-
-@kernel
-def weigh_target(
-    log_weights: Floats32,
-    surprised: Floats32,
-    level: Floats32,
-    count: float,
-    exposure: float,
-    size: float,
-    log_usual: float,
-    log_surprise: float,
-) -> None:
-    """A negative binomial mixed with a Cauchy on the log scale; `surprised` gets its share.
-
-    The negative binomial is written as a loss against its best fit, `log_usual`. The textbook
-    form subtracts two large terms, which 32 bits cannot do for counts in the thousands.
-    """
-    seen, shape = f32(count), f32(size)
-    for index in range(len(level)):
-        mean = clamp(level[index] * f32(exposure), _TINY, f32(1e20))
-        gap = (seen - mean) / (shape + seen)
-        usual = f32(log_usual) - seen * log1p(gap * shape / mean) - shape * log1p(-gap)
-        miss = log((seen + f32(0.5)) / (mean + f32(0.5)))
-        surprise = f32(log_surprise) - log(f32(1) + miss * miss)
-        odds = f32(1) + exp(usual - surprise)
-        log_weights[index] += surprise + log(odds)
-        surprised[index] = f32(1) / odds
-
-
 @kernel
 def jump(
     cloud: Floats32,
@@ -167,25 +131,3 @@ def level_growth(
     for index in range(len(level)):
         rate = (exp(log_reproduction[index]) - f32(1)) / f32(infectious_days)
         growth[index] = rate * excess[index] / level[index]
-
-
-@kernel
-def weigh_further(
-    log_weights: Floats32,
-    average: Floats32,
-    level: Floats32,
-    growth: Floats32,
-    floor: float,
-    lag: float,
-    departure: float,
-    exponent: float,
-    scatter: float,
-    reliability: float,
-    tracking: float,
-) -> None:
-    """Student's t with 5 degrees of freedom on a departure; then the particle's average moves."""
-    for index in range(len(level)):
-        change = log(level[index] + f32(floor)) - f32(lag) * growth[index] - average[index]
-        miss = (f32(departure) - f32(exponent) * change) / f32(scatter)
-        log_weights[index] -= f32(3 * reliability) * log(f32(1) + miss * miss / f32(5))
-        average[index] += f32(tracking) * change

@@ -12,12 +12,11 @@ from itertools import groupby
 import numpy as np
 
 from app.domain.arrays import Floats, Floats32
-from app.domain.calendar import WEEK
 from app.domain.monitor import Region
-from app.epidemics.reporting.links import TRACKING
-from app.epidemics.reporting.reports import CLOSED_BELOW, Count, Reports
+from app.epidemics.climate import Climates
+from app.epidemics.reported import JUMP_SHARE, ReportedModel
+from app.epidemics.reporting.reports import Reports
 from app.epidemics.seasonal import kernels
-from app.epidemics.seasonal.climate import Climate, learn_climate, least_burdens
 from app.epidemics.seasonal.conditions import INHERITED, SCALE_SPREAD, USUAL_BURDEN, conditions_for
 from app.epidemics.seasonal.kernels import (
     ANOMALY,
@@ -34,28 +33,15 @@ from app.filtering.particle_filter import Cloud
 from app.filtering.randomness import Purpose, RandomStream
 
 _TABLE_DAYS = 128
-# The share of surprises that turn out to be a new level.
-JUMP_SHARE = 0.2
-# After a longer silence, a further stream's gain is no longer known.
-_LONGEST_GAP_DAYS = 8 * WEEK
 
 
-class SeasonalModel:
+class SeasonalModel(ReportedModel):
     def __init__(self, parameters: SeasonalParameters, region: Region, reports: Reports) -> None:
+        super().__init__(FIXED_FIELDS, reports, parameters.surprise_probability)
         self._priors = parameters
-        self._reports = reports
-        self._series = series = reports.series
-        self._window = max(stream.days for stream in series.streams)
-        self._recent = slice(FIXED_FIELDS, FIXED_FIELDS + self._window)
-        self._ceiling = series.streams[0].ceiling
         self._population = region.population
-        self._climate_through = cache(lambda day: learn_climate(reports, day))
+        self._climates = Climates(reports)
         self._table = cache(self._tabulate)
-        self._least_burdens = least_burdens(series).tolist()
-        self.last_data_day = series.last_day
-
-    def climate(self, day: int) -> Climate:
-        return self._climate_through(self._reports.learned_through(day))
 
     def conditions(self, days: range, known_through: int) -> Floats:
         through = self._reports.learned_through(known_through)
@@ -66,9 +52,7 @@ class SeasonalModel:
             table = np.vstack([self._table(through, block) for block in range(first, last + 1)])
         start = days.start - through - first * _TABLE_DAYS
         rows = table[start : start + len(days)]
-        least = self._least_burdens[
-            min(known_through, self.last_data_day + 1) - self._series.first_day
-        ]
+        least = self._climates.least_burden(known_through)
         if least > rows[0, USUAL_BURDEN]:
             rows = rows.copy()
             rows[:, USUAL_BURDEN] = least
@@ -77,11 +61,11 @@ class SeasonalModel:
     def draw(self, size: int, random: RandomStream) -> Cloud:
         priors, first_day = self._priors, self._series.first_day
         noise = random.normals(range(first_day, first_day + 2), Purpose.DRAW, size).reshape(8, size)
-        level = max(self._series.target[0], self.climate(first_day).floor) * np.exp(0.7 * noise[0])
-        epidemic_share = 1 / (1 + np.exp(1.5 * noise[1]))
-        cloud = np.zeros(
-            (self._recent.stop + 2 * (len(self._series.streams) - 1), size), np.float32
+        level = max(self._series.target[0], self._climates.as_learned(first_day).floor) * np.exp(
+            0.7 * noise[0]
         )
+        epidemic_share = 1 / (1 + np.exp(1.5 * noise[1]))
+        cloud = self._blank(size)
         cloud[EXCESS] = level * epidemic_share
         cloud[BACKGROUND] = np.log(level * (1 - epidemic_share))
         cloud[ANOMALY] = priors.drift_sd * math.sqrt(priors.drift_memory_days / 2) * noise[2]
@@ -114,21 +98,6 @@ class SeasonalModel:
             self._ceiling,
         )
 
-    def weigh(self, cloud: Cloud, day: int, random: RandomStream) -> Floats32 | None:
-        counts = [self._reports.count(index, day) for index in range(len(self._series.streams))]
-        if not any(counts):
-            return None
-        log_weights = np.zeros(cloud.shape[1], np.float32)
-        if counts[0]:
-            self._weigh_target(log_weights, cloud, day, counts[0], random)
-        for stream, count in enumerate(counts):
-            if stream and count:
-                self._weigh_further(log_weights, cloud, day, stream, count)
-        return log_weights
-
-    def level(self, cloud: Cloud, day: int) -> Floats32:
-        return self._level_over(cloud, day, self._series.streams[0].days)
-
     def growth(self, cloud: Cloud, day: int) -> Floats32:
         level = self._today(cloud, day)
         growth = np.empty_like(level)
@@ -151,77 +120,11 @@ class SeasonalModel:
 
     def _tabulate(self, through: int, block: int) -> Floats:
         start = through + block * _TABLE_DAYS
-        days, climate = range(start, start + _TABLE_DAYS), self._climate_through(through)
+        days, climate = range(start, start + _TABLE_DAYS), self._climates.through(through)
         return conditions_for(self._priors, climate, days, self._series.first_day)
 
-    def _today(self, cloud: Cloud, day: int) -> Floats32:
-        return cloud[FIXED_FIELDS + day % self._window, :]
-
-    def _level_over(self, cloud: Cloud, day: int, days: int) -> Floats32:
-        if days == 1:
-            return self._today(cloud, day)
-        mean: Floats32 = cloud[self._recent].sum(axis=0) / np.float32(days)
-        return mean
-
-    def _weigh_target(
-        self, log_weights: Floats32, cloud: Cloud, day: int, report: Count, random: RandomStream
+    def _jump(
+        self, cloud: Cloud, day: int, surprised: Floats32, offset: float, reported: float
     ) -> None:
-        level, chance = self.level(cloud, day), self._priors.surprise_probability
-        surprised = np.empty_like(level)
-        size = 1 / report.dispersion
-        kernels.weigh_target(
-            log_weights,
-            surprised,
-            level,
-            report.count,
-            report.exposure,
-            size,
-            math.log1p(-chance) + kernels.best_log_likelihood(report.count, size),
-            math.log(chance / math.pi / (report.count + 0.5)),
-        )
-        # A surprise is an outlier or a new level. Keeping both lets the next report decide.
-        if not self._is_closed(0, day):
-            kernels.jump(
-                cloud,
-                self._window,
-                self._today(cloud, day),
-                level,
-                surprised,
-                JUMP_SHARE,
-                random.uniform(day, Purpose.WEIGH),
-                min(max(report.count, 0.1) / report.exposure, self._ceiling),
-            )
-
-    def _weigh_further(
-        self, log_weights: Floats32, cloud: Cloud, day: int, stream: int, report: Count
-    ) -> None:
-        if self._is_closed(stream, day):
-            return
-        habits, days = self._reports.habits(day), self._series.streams[stream].days
-        link = habits[stream].link
-        level_average, report_average = cloud[self._recent.stop + 2 * (stream - 1) :][:2]
-        log_report = math.log(report.count / report.exposure + habits[stream].one_case / 2)
-        departure = log_report - float(report_average[0])
-        slot = day - self._series.first_day
-        earlier = self._series.values[stream, max(0, slot - _LONGEST_GAP_DAYS) : slot]
-        is_fresh = all(map(math.isnan, earlier[::-1]))
-        tracking = 1.0 if is_fresh else TRACKING[days]
-        # Few cases, a holiday or a report that is yet to be revised can be noisier than is usual.
-        noise = 1 / (report.count + 1) + report.dispersion
-        kernels.weigh_further(
-            log_weights,
-            level_average,
-            self._level_over(cloud, day, days),
-            self.growth(cloud, day),
-            habits[0].one_case / 2,
-            float(link.lag) if link else 0.0,
-            departure,
-            link.exponent if link else 0.0,
-            math.sqrt(max(link.scatter**2, noise)) if link else 1.0,
-            link.reliability if link and not is_fresh else 0.0,
-            tracking,
-        )
-        report_average += tracking * departure
-
-    def _is_closed(self, stream: int, day: int) -> bool:
-        return self._reports.distortion(self._reports.habits(day)[stream], day)[0] < CLOSED_BELOW
+        today, level = self._today(cloud, day), self.level(cloud, day)
+        kernels.jump(cloud, self._window, today, level, surprised, JUMP_SHARE, offset, reported)

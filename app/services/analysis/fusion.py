@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.detection.neighbours import CouplingTable, Gravity
+from app.detection.neighbours import coupling_of, largest_first
 from app.domain.arrays import Floats, Integers
 from app.domain.calendar import WEEK
 from app.domain.monitor import Monitor
-from app.forecasting.recalibration import Correction, Recalibration
+from app.epidemics.registry import registration_of
+from app.forecasting.recalibration import NO_CORRECTION, Correction, Recalibration
 from app.forecasting.record import Record
 from app.services.analysis.track import Track
 
@@ -28,13 +29,14 @@ class Bulletin:
 
     days: Integers
     probability: Floats
-    record: Record
+    through: int
+    record: Record | None
 
     @classmethod
-    def of(cls, track: Track, record: Record) -> "Bulletin":
+    def of(cls, track: Track, through: int, record: Record | None) -> "Bulletin":
         reported = np.flatnonzero(~np.isnan(track.rows["log_likelihood"]))
         probability = track.probability[reported]
-        return cls(track.first_day + reported, probability, record)
+        return cls(track.first_day + reported, probability, through, record)
 
     def probability_on(self, days: Integers) -> Floats:
         latest = np.searchsorted(self.days, days, side="right") - 1
@@ -45,15 +47,15 @@ class Bulletin:
 class Fusion:
     def __init__(self, monitor: Monitor, bulletins: Mapping[str, Bulletin]) -> None:
         self._bulletins = bulletins
-        regions = sorted(monitor.regions, key=lambda region: (-region.population, region.key))
-        table = monitor.alarm.coupling
-        self._coupling = Gravity(regions) if table is None else CouplingTable(table)
-        records = [bulletins[each.key].record for each in regions if each.key in bulletins]
-        self.through = max((int(record.days[-1]) for record in records), default=0)
+        self._coupling = coupling_of(monitor)
+        heard = [bulletins[it.key] for it in largest_first(monitor.regions) if it.key in bulletins]
+        records = [each.record for each in heard if each.record]
+        self.through = max((each.through for each in heard), default=0)
         self._recalibration = Recalibration(records[:_PANEL_REGIONS], self.through)
 
     def correction(self, region: str) -> Correction:
-        return self._recalibration.correction(self._bulletins[region].record)
+        record = self._bulletins[region].record
+        return self._recalibration.correction(record) if record else NO_CORRECTION
 
     def pressures(self, region: str, days: Integers) -> dict[str, Floats]:
         """Each neighbour's weight times its probability of being in an epidemic."""
@@ -62,3 +64,13 @@ class Fusion:
             for neighbour, weight in self._coupling.neighbours(region).items()
             if neighbour in self._bulletins
         }
+
+
+def regions_needed(monitor: Monitor, region: str) -> set[str]:
+    """Those whose data shapes this region's results, itself included."""
+    ranked = [each.key for each in largest_first(monitor.regions)]
+    registration = registration_of(monitor)
+    if registration.is_joint:
+        return set(ranked)
+    panel = ranked[:_PANEL_REGIONS] if registration.is_recalibrated else []
+    return {region, *coupling_of(monitor).neighbours(region), *panel}

@@ -1,7 +1,6 @@
 """One region's filter and forecast."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,18 +11,18 @@ from app.domain.arrays import Floats, quantiles_of
 from app.domain.calendar import WEEK
 from app.domain.monitor import Monitor, Region
 from app.domain.series import Revisions, Series
-from app.epidemics.registry import build_model, parameters_of
+from app.epidemics.registry import parameters_of, registration_of
 from app.epidemics.reporting.reports import Reports
 from app.filtering.particle_filter import Cloud
 from app.filtering.randomness import RandomStream
-from app.filtering.rollback import Inputs, Run, Update, roll_back_and_update
+from app.filtering.rollback import Filter, Inputs, LoadCloud, Run, Update
 from app.forecasting.paths import Paths, glance_ahead, project, sample_reports
 from app.forecasting.peaks import Peak, find_peak
 from app.forecasting.quantiles import FORECAST_LEVELS
 from app.forecasting.recalibration import Correction
 from app.forecasting.record import build_record
 from app.services.analysis.fusion import Bulletin, Fusion
-from app.services.analysis.track import WIDTH, Summariser, Track
+from app.services.analysis.track import Summariser, Track
 
 # Raise this with any change to results or to what a run holds: every region is then refiltered.
 ENGINE_VERSION = 1
@@ -51,14 +50,17 @@ class RegionAnalysis:
     def __init__(
         self, monitor: Monitor, region: Region, revisions: Revisions, series: Series
     ) -> None:
+        self.registration, self._parameters = registration_of(monitor), parameters_of(monitor)
+        series = self._parameters.prepare(series)
         self.monitor, self.region, self.series = monitor, region, series
+        self.revisions = revisions
         self.period = series.streams[0].days
         self.reports = Reports(revisions, series, monitor.country, region.latitude)
-        self.model = build_model(monitor, region, self.reports)
+        self.model = self.registration.build(self._parameters, region, self.reports)
         given = [each for each in monitor.alarm.thresholds if each.region == region.key]
         self.thresholds = Thresholds(self.reports, given)
         self.rises = Rises(self.reports)
-        self._random = RandomStream.named(monitor.seed, region.key)
+        self.random = RandomStream.named(monitor.seed, region.key)
 
     @classmethod
     def of(cls, monitor: Monitor, region: Region, revisions: Revisions) -> "RegionAnalysis | None":
@@ -66,37 +68,45 @@ class RegionAnalysis:
         series = Series.of(revisions)
         return cls(monitor, region, revisions, series) if series else None
 
-    def update(self, previous: Run | None, load_cloud: Callable[[str], Cloud | None]) -> Update:
+    def filter(self, previous: Run | None, load_cloud: LoadCloud) -> Filter:
         series = self.series
         is_stop = np.isfinite(series.values).sum(axis=0)
         is_stop[:: self.period] = True
         stops = (series.first_day + np.flatnonzero(is_stop)).tolist()
-        return roll_back_and_update(
+        summariser = Summariser(
+            self.registration, self.model, self.reports, self.thresholds, self.rises, self.random
+        )
+        return Filter(
             self.model,
             Inputs(self._settings(), series.first_day, self.reports.daily_inputs(), stops),
             size=self.monitor.particles,
-            random=self._random,
-            summarise=Summariser(
-                self.model, self.reports, self.thresholds, self.rises, self._random
-            ),
-            summary_width=WIDTH,
+            random=self.random,
+            summarise=summariser,
+            summary_width=summariser.width,
             previous=previous,
             load_cloud=load_cloud,
             needed_day=series.target_through,
+            resampling=self.registration.resampling,
         )
+
+    def worlds(self, update: Update) -> Cloud:
+        """A sample of the posterior on the target's last day."""
+        return self.model.sample(update.needed_cloud, self.series.target_through, self.random)
 
     def bulletin(self, update: Update) -> Bulletin:
         track, through = Track.of(update.run), self.series.target_through
+        if not self.registration.is_recalibrated:
+            return Bulletin.of(track, through, None)
         rows = track.rows[: through - track.first_day + 1]
         slots = np.flatnonzero(~np.isnan(rows["ahead"][:-1, 0, 0]))
         # Forecasts made while the filter was warming up say little about later ones.
         slots = slots[(slots >= _FIRST_FORECAST_DAYS) & (slots >= len(rows) - _RECORD_DAYS)]
-        present = glance_ahead(self.model, update.needed_cloud, through, self._random)
+        present = glance_ahead(self.model, update.needed_cloud, through, self.random)
         ahead = np.concatenate([rows["ahead"][slots], [present]], dtype=np.float64)
         slots = np.append(slots, len(rows) - 1)
         levels = rows["level"][slots, 2].astype(np.float64)
         return Bulletin.of(
-            track, build_record(self.reports, track.first_day + slots, levels, ahead)
+            track, through, build_record(self.reports, track.first_day + slots, levels, ahead)
         )
 
     def outlook(self, update: Update, fusion: Fusion) -> Outlook:
@@ -108,10 +118,10 @@ class RegionAnalysis:
         is_abreast = fusion.through - through <= HORIZON_DAYS
         end = (fusion.through if is_abreast else through) + HORIZON_DAYS
         days = range(through + period, end + 1, period)
-        paths = project(self.model, update.needed_cloud, days, self._random)
+        paths = project(self.model, self.worlds(update), days, self.random)
         correction = fusion.correction(self.region.key)
         levels = correction.apply(paths, through)
-        reported = sample_reports(self.reports, days, levels, self._random)
+        reported = sample_reports(self.reports, days, levels, self.random)
         threshold = self.thresholds.on(self.series.last_day).value
         soon = levels[min(len(days), _WATCH_DAYS // period) - 1]
         return Outlook(
@@ -140,12 +150,12 @@ class RegionAnalysis:
         paths = Paths(near.days, near.levels[:, some], near.cloud[:, some])
         levels = correction.apply(paths, through)
         if far := range(near.days[-1] + period, season.stop, period):
-            later = project(self.model, paths.cloud, far, self._random)
+            later = project(self.model, paths.cloud, far, self.random)
             levels = np.vstack([levels, correction.apply(later, through)])
         ahead = range(through + period, season.stop, period)
         future = np.minimum(levels[: len(ahead)], series.streams[0].ceiling, dtype=np.float64)
         if period > 1:
-            future = sample_reports(self.reports, ahead, levels[: len(ahead)], self._random)
+            future = sample_reports(self.reports, ahead, levels[: len(ahead)], self.random)
 
         start = through - (through - max(season.start, series.first_day)) // period * period
         slots = slice(start - series.first_day, through - series.first_day + 1, period)
@@ -157,7 +167,7 @@ class RegionAnalysis:
         return repr(
             (
                 ENGINE_VERSION,
-                (monitor.model, parameters_of(monitor).model_dump(), monitor.particles),
+                (monitor.model, self._parameters.model_dump(), monitor.particles),
                 (monitor.seed, monitor.country, self.thresholds.given),
                 (self.region.key, self.region.population, self.region.latitude),
                 [(stream.key, stream.period, stream.kind) for stream in self.series.streams],

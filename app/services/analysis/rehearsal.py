@@ -5,6 +5,7 @@ from datetime import date
 from app.domain.monitor import Monitor, Region, Stream
 from app.domain.observation import Observation
 from app.domain.series import Revisions
+from app.services.analysis.group import Member, filter_group
 from app.services.analysis.region import RegionAnalysis
 
 
@@ -17,4 +18,4 @@ def rehearse() -> None:
         for stream in streams
     ]
     if analysis := RegionAnalysis.of(monitor, region, Revisions.of(streams, reports)):
-        analysis.update(None, lambda _digest: None)
+        filter_group([Member(analysis)])

@@ -10,7 +10,8 @@ from app.detection.rises import Rises
 from app.detection.thresholds import Thresholds
 from app.domain.arrays import Floats, Integers
 from app.domain.calendar import WEEK
-from app.epidemics.model import EpidemicModel
+from app.epidemics.registry import Registration
+from app.epidemics.reported import ReportedModel
 from app.epidemics.reporting.reports import Reports
 from app.filtering.particle_filter import Step
 from app.filtering.randomness import RandomStream
@@ -38,7 +39,10 @@ ROW = np.dtype(
         ("log_likelihood", np.float32),
     ]
 )
-WIDTH = ROW.itemsize // 4
+# For a model with a state of its own to show.
+_LONG_ROW = np.dtype(
+    [*ROW.descr, ("own_probability", np.float32), ("infected", np.float32, _BANDS)]
+)
 _NOTHING = np.full(ROW["ahead"].shape, np.nan, np.float32)
 # All but the level is shown to two digits, which this many particles settle.
 _ENOUGH_PARTICLES = 500
@@ -46,15 +50,21 @@ _ENOUGH_PARTICLES = 500
 
 @dataclass(frozen=True)
 class Summariser:
-    model: EpidemicModel
+    registration: Registration
+    model: ReportedModel
     reports: Reports
     thresholds: Thresholds
     rises: Rises
     random: RandomStream
 
+    @property
+    def width(self) -> int:
+        return (_LONG_ROW if self.registration.question else ROW).itemsize // 4
+
     def __call__(self, step: Step) -> Floats:
         """One `ROW`. Once a week it also holds a forecast, for recalibration to learn from."""
-        model, cloud, day, series = self.model, step.cloud, step.day, self.reports.series
+        model, day, series = self.model, step.day, self.reports.series
+        cloud = model.sample(step.evenly_weighted(), day, self.random)
         level, growth = model.level(cloud, day), model.growth(cloud, day)
         threshold, season = self.thresholds.on(day).value, self.reports.season(day)
         figures = (
@@ -71,8 +81,12 @@ class Summariser:
         samples = (level, growth[some], model.reproduction_number(few), model.infections(few, day))
         bands = [np.sort(each)[_ranks(len(each))] for each in samples]
         weekday = series.first_day % WEEK if series.streams[0].period == "week" else 0
-        ahead = glance_ahead(model, cloud, day, self.random) if day % WEEK == weekday else _NOTHING
-        return np.concatenate([*bands, ahead.ravel(), figures])
+        is_recorded = self.registration.is_recalibrated and day % WEEK == weekday
+        ahead = glance_ahead(model, cloud, day, self.random) if is_recorded else _NOTHING
+        row = np.concatenate([*bands, ahead.ravel(), figures])
+        if (own := model.own_state(cloud)) is None:
+            return row
+        return np.concatenate([row, own[:1], np.sort(own[1])[_ranks(cloud.shape[1])]])
 
 
 @cache
@@ -89,11 +103,16 @@ class Track:
 
     @classmethod
     def of(cls, run: Run) -> "Track":
-        return cls(run.first_day, run.summaries.view(ROW)[:, 0])
+        row = ROW if run.summaries.shape[1] * 4 == ROW.itemsize else _LONG_ROW
+        return cls(run.first_day, run.summaries.view(row)[:, 0])
 
     @property
     def last_day(self) -> int:
         return self.first_day + len(self.rows) - 1
+
+    @property
+    def has_own_state(self) -> bool:
+        return bool(self.rows.dtype == _LONG_ROW)
 
     @cached_property
     def probability(self) -> Floats:

@@ -77,19 +77,19 @@ class Verdict:
         season = self._rows["season_phase"], self._rows["season_strength"]
         self._pressures = fusion.pressures(analysis.region.key, days)
         pressure = sum(self._pressures.values(), np.zeros(len(days)))
-        self._hazard = hazard_per_step(pressure, *season, period)
+        self.hazard = hazard_per_step(pressure, *season, period)
         self.evidence = Evidence(
             days,
             epidemic=track.probability[slots],
             above_threshold=self._rows["probability_above"],
             sharp_rise=self._rows["probability_sharp_rise"],
             is_out_of_season=rises.is_out_of_season(*season),
-            boundary=self.map.boundary(self._hazard),
-            rise_boundary=self._rise_map.boundary(self._hazard),
+            boundary=self.map.boundary(self.hazard),
+            rise_boundary=self._rise_map.boundary(self.hazard),
         )
 
     def explain(self, entry: int, *, is_about_a_rise: bool = False) -> Explanation:
-        evidence, row, hazard = self.evidence, self._rows[entry], float(self._hazard[entry])
+        evidence, row, hazard = self.evidence, self._rows[entry], float(self.hazard[entry])
         day = int(evidence.days[entry])
         deciding = (evidence.sharp_rise if is_about_a_rise else evidence.epidemic)[entry]
         used = self._rise_map if is_about_a_rise else self.map
@@ -101,7 +101,7 @@ class Verdict:
         return Explanation(
             probability=tidy(evidence.epidemic[entry]),
             probability_sharp_rise=tidy(evidence.sharp_rise[entry]),
-            boundary=tidy(used.boundary(self._hazard[[entry]])[0]),
+            boundary=tidy(used.boundary(self.hazard[[entry]])[0]),
             hazard=tidy(hazard),
             false_alarm_cost=used.parameters.false_alarm_cost,
             cost_of_announcing=tidy(announcing),

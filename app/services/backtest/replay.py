@@ -15,6 +15,7 @@ from app.domain.errors import FeverlineError, InvalidInputError, quoted
 from app.domain.monitor import Monitor
 from app.domain.observation import Observation, find_problems, week_endings
 from app.domain.series import Revisions
+from app.epidemics.registry import registration_of
 from app.services.analysis.fusion import Fusion
 from app.services.backtest.shard import Issued, Shard
 
@@ -41,7 +42,7 @@ class Replay:
     def run(self, issue_dates: Sequence[date], processes: int) -> Iterator[list[Issued]]:
         """Each issue's results. They do not depend on the number of processes."""
         keys = sorted(self.revisions)
-        processes = max(1, min(processes, len(keys)))
+        processes = 1 if registration_of(self.monitor).is_joint else min(processes, len(keys)) or 1
         shards = [
             Shard(self.monitor, {key: self.revisions[key] for key in keys[start::processes]})
             for start in range(processes)

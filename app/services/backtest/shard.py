@@ -1,22 +1,26 @@
 """Some of a monitor's regions, carried from one issue date to the next in memory."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time
 
 from app.detection.episodes import Change, Standing, decide
-from app.detection.live_map import solved_map
+from app.detection.live_map import DetectionMap, MapParameters, solved_map
 from app.domain.arrays import Floats
 from app.domain.monitor import Monitor, Region
 from app.domain.series import Revisions
+from app.epidemics.registry import registration_of
 from app.filtering.particle_filter import Cloud
-from app.filtering.rollback import Run, Update
+from app.filtering.rollback import LoadCloud, Run, Update, no_cloud
 from app.forecasting.baselines import BASELINES
 from app.services.analysis.fusion import Bulletin, Fusion
+from app.services.analysis.group import Filtered, Member, filter_group
 from app.services.analysis.region import Outlook, RegionAnalysis
 from app.services.analysis.track import Track
 from app.services.analysis.verdict import Verdict
 from app.services.backtest.rivals import OURS, Rivals, Setting
+from app.services.conclusions import Conclusions, conclude
+from app.services.details import with_series
 
 
 @dataclass(frozen=True)
@@ -40,42 +44,72 @@ class _Memory:
     region: Region
     revisions: Revisions
     run: Run | None = None
+    load_stored: LoadCloud = no_cloud
     clouds: dict[str, Cloud] = field(default_factory=dict)
     standing: Standing = field(default_factory=Standing)
     rivals: Rivals = field(default_factory=Rivals)
 
+    def load_cloud(self, digest: str) -> Cloud | None:
+        return self.clouds[digest] if digest in self.clouds else self.load_stored(digest)
+
+    def keep(self, update: Update) -> None:
+        self.run, wanted = update.run, update.run.checkpoints
+        self.clouds = {key: self.clouds[key] for key in wanted.values() if key in self.clouds}
+        self.clouds |= {wanted[day]: cloud for day, cloud in update.new_clouds.items()}
+
 
 class Shard:
-    def __init__(self, monitor: Monitor, revisions: Mapping[str, Revisions]) -> None:
+    """With a joint model, it must hold all of the monitor's regions.
+
+    `stored` gives a region's run and checkpoints to start from, as far as they hold.
+    """
+
+    def __init__(
+        self,
+        monitor: Monitor,
+        revisions: Mapping[str, Revisions],
+        stored: Callable[[str], tuple[Run, LoadCloud] | None] = lambda _region: None,
+    ) -> None:
         self._monitor = monitor
-        self._memories = [
-            _Memory(region, revisions[region.key])
+        self._memories = {
+            region.key: _Memory(region, revisions[region.key], *(stored(region.key) or ()))
             for region in monitor.regions
             if region.key in revisions
-        ]
-        self._filtered: list[tuple[_Memory, RegionAnalysis, Update]] = []
+        }
+        self.filtered: dict[str, Filtered] = {}
 
-    def filter(self, issued: date) -> dict[str, Bulletin]:
+    def filter(
+        self, issued: date, on_region: Callable[[], None] = lambda: None
+    ) -> dict[str, Bulletin]:
         """Nothing later than `issued` gets past this point."""
-        moment = datetime.combine(issued, time.max, UTC)
-        self._filtered, bulletins = [], {}
-        for memory in self._memories:
+        moment, members = datetime.combine(issued, time.max, UTC), []
+        for memory in self._memories.values():
             known = memory.revisions.known_at(moment)
             if analysis := RegionAnalysis.of(self._monitor, memory.region, known):
-                update = analysis.update(memory.run, memory.clouds.get)
-                memory.run = update.run
-                memory.clouds = {
-                    digest: update.new_clouds[day]
-                    if day in update.new_clouds
-                    else memory.clouds[digest]
-                    for day, digest in update.run.checkpoints.items()
-                }
-                self._filtered.append((memory, analysis, update))
-                bulletins[memory.region.key] = analysis.bulletin(update)
-        return bulletins
+                members.append(Member(analysis, memory.run, memory.load_cloud))
+        self.filtered = {}
+        for group in [members] if registration_of(self._monitor).is_joint else zip(members):
+            for key, each in filter_group(group).items():
+                self._memories[key].keep(each.update)
+                self.filtered[key] = each
+                on_region()
+        return {key: it.analysis.bulletin(it.update) for key, it in self.filtered.items()}
 
     def conclude(self, issued: date, fusion: Fusion) -> list[Issued]:
-        return [_conclude(issued, fusion, *each) for each in self._filtered]
+        return [
+            _conclude(issued, fusion, self._memories[key], each.analysis, each.update)
+            for key, each in self.filtered.items()
+        ]
+
+    def results(
+        self,
+        region: str,
+        fusion: Fusion,
+        find_map: Callable[[MapParameters], DetectionMap] = solved_map,
+    ) -> Conclusions:
+        """What the worker would have stored after the last `filter`."""
+        found = conclude(self.filtered[region], fusion, find_map)
+        return replace(found, details=with_series(found.details, self._monitor, found.track))
 
 
 def _conclude(

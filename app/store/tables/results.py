@@ -38,6 +38,7 @@ results = Table(
     Column("summary", JSON, nullable=False),
     Column("forecast", JSON, nullable=False),
     Column("peak", JSON, nullable=False),
+    Column("details", JSON(none_as_null=True)),
 )
 
 maps = Table(

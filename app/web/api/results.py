@@ -1,4 +1,4 @@
-"""Status, estimates, forecasts and peaks."""
+"""Status, estimates, forecasts, peaks and details."""
 
 from datetime import date
 from typing import Annotated
@@ -11,6 +11,8 @@ from app.domain.errors import NotFoundError, quoted
 from app.domain.roles import Permission
 from app.services import status
 from app.services.analysis.verdict import Explanation
+from app.services.conclusions import load_details
+from app.services.details import ModelResults, StreamValue
 from app.services.documents import Estimate, Flag, ForecastPoint, PeakForecast, estimate_on
 from app.store import monitors
 from app.web.api.paging import Page, Paging
@@ -46,7 +48,7 @@ class Status(BaseModel):
 def read_status(monitor: str, service: Service) -> Status:
     with service.database.reading() as connection:
         stored = monitors.get(connection, monitor)
-        found = status.monitor_status(connection, stored, service.clock().date())
+        found = status.monitor_status(connection, stored, service.clock())
     regions = [
         RegionState(
             region=each.region.key,
@@ -105,5 +107,29 @@ def read_peak(monitor: str, region: str, service: Service) -> PeakForecast:
     with service.database.reading() as connection:
         peak = status.load_peak(connection, monitors.get(connection, monitor), region)
     if peak is None:
-        raise NotFoundError(f"the region {quoted(region)} has no results yet")
+        raise _no_results(region)
     return peak
+
+
+@router.get("/regions/{region}/model")
+def read_model_results(monitor: str, region: str, service: Service) -> ModelResults:
+    """What the monitor's model says beyond the level. `seasonal` has nothing here."""
+    with service.database.reading() as connection:
+        details = load_details(connection, monitors.get(connection, monitor), region)
+    if details is None:
+        raise _no_results(region)
+    return details.model
+
+
+@router.get("/regions/{region}/streams")
+def read_stream_values(
+    monitor: str, region: str, service: Service, paging: Paging
+) -> Page[StreamValue]:
+    """What each stream is worth to today's estimate, where there are several."""
+    with service.database.reading() as connection:
+        details = load_details(connection, monitors.get(connection, monitor), region)
+    return paging.slice_of(details.streams if details else [])
+
+
+def _no_results(region: str) -> NotFoundError:
+    return NotFoundError(f"the region {quoted(region)} has no results yet")

@@ -1,11 +1,12 @@
 """What is usual for a region's target: its floor, the size of its waves and their season."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
-from app.domain.arrays import Floats, known, quantile_of, weekly_means
+from app.domain.arrays import Floats, known, quantile_of, quantiles_of, weekly_means
 from app.domain.calendar import WEEK
 from app.domain.series import Series
 from app.epidemics.reporting.reports import Reports
@@ -22,6 +23,9 @@ _FEWEST_CASES = 0.03
 _TYPICAL_SWING = 2.0
 _LEAST_SWING = 0.15
 _SWING_PRIOR_WEEKS = 40
+# The outer two lie about one standard deviation of the calm months apart.
+_CALM_MONTHS = np.array([0.15, 0.35, 0.5])
+_LEAST_CALM_SPREAD = 0.12
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,8 @@ class Climate:
     """`floor` and `burden`, the long-run mean above it, are in the target's units.
 
     `swing` says how far waves rise above calm weeks, on the log scale; 1 is typical. `unseen`
-    is the share of a year for which there is no history yet.
+    is the share of a year for which there is no history yet. `calm` is the level of an ordinary
+    month between waves, and `calm_spread` the standard deviation of its logarithm.
     """
 
     floor: float
@@ -37,6 +42,30 @@ class Climate:
     season: Season
     swing: float
     unseen: float
+    calm: float
+    calm_spread: float
+
+
+class Climates:
+    """The climate as it is known on each day."""
+
+    def __init__(self, reports: Reports) -> None:
+        self._reports = reports
+        self.through = cache(lambda day: learn_climate(reports, day))
+        self._least_burdens = least_burdens(reports.series).tolist()
+
+    def on(self, day: int) -> Climate:
+        climate = self.as_learned(day)
+        least = self.least_burden(day)
+        return replace(climate, burden=least) if least > climate.burden else climate
+
+    def as_learned(self, day: int) -> Climate:
+        return self.through(self._reports.learned_through(day))
+
+    def least_burden(self, day: int) -> float:
+        series = self._reports.series
+        burden: float = self._least_burdens[min(day, series.last_day + 1) - series.first_day]
+        return burden
 
 
 def learn_climate(reports: Reports, through: int) -> Climate:
@@ -56,8 +85,16 @@ def learn_climate(reports: Reports, through: int) -> Climate:
     trust = len(weeks) ** 2 / (len(weeks) ** 2 + _SWING_PRIOR_WEEKS**2)
     swing = trust * math.log((high + one_case) / (calm + one_case)) / _TYPICAL_SWING + 1 - trust
     season = reports.season(through + 1)
+    low, ordinary, busy = np.log(np.maximum(quantiles_of(months, _CALM_MONTHS), floor) + one_case)
     return Climate(
-        floor, max(burden, _LEAST_BURDEN * floor), season, max(swing, _LEAST_SWING), unseen / 52
+        floor,
+        max(burden, _LEAST_BURDEN * floor),
+        season,
+        max(swing, _LEAST_SWING),
+        unseen / 52,
+        # A young series may be all wave.
+        calm=floor + (math.exp(ordinary) - one_case - floor) * (1 - unseen / 52),
+        calm_spread=min(max((busy - low) * (1 - unseen / 52), _LEAST_CALM_SPREAD), 1.0),
     )
 
 

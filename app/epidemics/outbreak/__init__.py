@@ -1,0 +1,1 @@
+"""Skvortsov and Ristic (2012): one outbreak, seen through syndromes of imprecise strength."""

@@ -1,0 +1,142 @@
+"""The `outbreak` model: a generalised SIR with demographic noise and interval priors."""
+
+import math
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from app.domain.arrays import Booleans, Floats32
+from app.domain.monitor import Region
+from app.epidemics.climate import Climate
+from app.epidemics.mechanistic import BACKGROUND
+from app.epidemics.outbreak.imprecise import NOISE_MEAN, NOISE_SD, signal_bounds, weigh_imprecisely
+from app.epidemics.reporting.reports import Reports
+from app.epidemics.reporting.sensors import Sensor
+from app.epidemics.waves.kernels import DEPLETED, EXISTENCE, INFECTED
+from app.epidemics.waves.model import WaveModel
+from app.epidemics.waves.parameters import WaveParameters
+from app.filtering.particle_filter import Cloud
+from app.filtering.randomness import Purpose, RandomStream
+
+
+class OutbreakParameters(WaveParameters):
+    mixing_exponent_low: float = Field(
+        default=0.95, ge=0.5, le=3, description="The least unevenness of mixing; 1 is even."
+    )
+    mixing_exponent_high: float = Field(default=1.3, ge=0.5, le=3, description="And the most.")
+    report_exponent_low: float = Field(
+        default=1, ge=0.5, le=2, description="Reports grow as at least this power of the infected."
+    )
+    report_exponent_high: float = Field(default=1, ge=0.5, le=2, description="And at most this.")
+    noise_scale: float | None = Field(
+        default=None,
+        ge=1e-9,
+        le=1e9,
+        description="The scale of the log-normal noise that is added to every stream; for a "
+        "count, as a share of the population. If given, with gain, the model is the paper's: one "
+        "outbreak and its likelihood. If not, noise and background are learned.",
+    )
+    first_infected_low: float = Field(
+        default=1, ge=1, le=1e10, description="With noise_scale: the fewest infected at the start."
+    )
+    first_infected_high: float | None = Field(
+        default=None, ge=1, le=1e10, description="And the most; by default from the first report."
+    )
+
+    @model_validator(mode="after")
+    def _noise_needs_gain(self) -> Self:
+        if self.noise_scale and not self.gain:
+            raise ValueError("noise_scale needs gain as well")
+        return self
+
+
+class OutbreakModel(WaveModel):
+    symbols = ("\N{GREEK SMALL LETTER ALPHA}", "β", "\N{GREEK SMALL LETTER NU}")
+
+    def __init__(self, parameters: OutbreakParameters, region: Region, reports: Reports) -> None:
+        self._priors = priors = parameters
+        super().__init__(
+            parameters,
+            region,
+            reports,
+            mixing=(priors.mixing_exponent_low, priors.mixing_exponent_high),
+            exponent=(priors.report_exponent_low + priors.report_exponent_high) / 2,
+        )
+
+    def draw(self, size: int, random: RandomStream) -> Cloud:
+        return self._first_cloud(size, 0.5, random)
+
+
+class CalibratedOutbreakModel(OutbreakModel):
+    """The paper's own setting: an outbreak is under way, and each stream's law is known."""
+
+    def __init__(self, parameters: OutbreakParameters, region: Region, reports: Reports) -> None:
+        super().__init__(parameters, region, reports)
+        assert parameters.gain is not None
+        assert parameters.noise_scale is not None
+        self._scale, self._strength = parameters.noise_scale, parameters.gain
+        self._log_background = math.log(NOISE_MEAN * self._scale * self._whole(0))
+
+    def draw(self, size: int, random: RandomStream) -> Cloud:
+        priors, cloud = self._priors, self._first_cloud(size, 1, random)
+        # The noise only ever adds, so the first report bounds the number infected.
+        signal = self._series.target[0] / self._whole(0) / self._strength
+        bound = self._population * min(signal, 1) ** (1 / priors.report_exponent_high)
+        most = max(priors.first_infected_high or bound, priors.first_infected_low)
+        luck = random.uniforms(self._series.first_day, Purpose.DRAW, size, block=1)[0]
+        people = priors.first_infected_low * (most / priors.first_infected_low) ** luck
+        cloud[INFECTED] = cloud[DEPLETED] = np.minimum(people / self._population, 1)
+        cloud[self._recent] = self._strength * self._whole(0) * cloud[INFECTED] ** self._exponent
+        cloud[BACKGROUND] = self._log_background
+        return cloud
+
+    def sensor(self, stream: int, day: int, level: float) -> Sensor:
+        period = self._series.streams[stream].days
+        return Sensor(NOISE_SD * self._scale * self._whole(0) / level, period, (period - 1) / 2)
+
+    def weigh(self, cloud: Cloud, day: int, random: RandomStream) -> Floats32 | None:
+        streams = self._series.streams
+        counts = {index: self._reports.count(index, day) for index in range(len(streams))}
+        values = {index: it.count / it.exposure for index, it in counts.items() if it}
+        if not values:
+            return None
+        exponents = self._priors.report_exponent_low, self._priors.report_exponent_high
+        gain = self._strength * self._whole(0)
+        bounds = {
+            days: signal_bounds(self._mean_of_recent(cloud, day, days), gain, *exponents)
+            for days in {streams[index].days for index in values}
+        }
+        log_weights, surprised = np.zeros((2, cloud.shape[1]), np.float32)
+        # The target comes last, so that `surprised` is about its report.
+        for index in reversed(values):
+            weigh_imprecisely(
+                log_weights,
+                surprised,
+                bounds[streams[index].days],
+                values[index] / self._whole(index) / self._scale,
+                self._strength / self._scale,
+                self._surprise_probability,
+                exponents[0] < exponents[1],
+            )
+        if 0 in values and not self._is_closed(0, day):
+            offset = random.uniform(day, Purpose.WEIGH)
+            self._jump(cloud, day, surprised, offset, max(values[0], 1e-9))
+        return log_weights
+
+    def _advance(self, cloud: Cloud, day: int, climate: Climate, random: RandomStream) -> None:
+        if self._drift_sd:
+            noise = random.normals(range(day, day + 1), Purpose.MOVE, cloud.shape[1])[0]
+            self._drift(cloud, climate, noise)
+        self._run_day(cloud, day, random)
+
+    def _place(self, cloud: Cloud, part: Floats32, is_rise: Booleans) -> None:
+        depleted = cloud[DEPLETED].copy()
+        super()._place(cloud, part, is_rise)
+        cloud[DEPLETED] = np.maximum(cloud[DEPLETED], depleted)
+        cloud[BACKGROUND], cloud[EXISTENCE] = self._log_background, 1
+
+
+def build_outbreak(parameters: OutbreakParameters, region: Region, reports: Reports) -> WaveModel:
+    chosen = CalibratedOutbreakModel if parameters.noise_scale else OutbreakModel
+    return chosen(parameters, region, reports)
