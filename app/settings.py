@@ -5,7 +5,7 @@ import re
 from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
 from typing import Annotated
-from urllib.parse import SplitResult, urlsplit
+from urllib.parse import SplitResult, unquote, urlsplit
 
 from pydantic import Field, SecretStr, ValidationError, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
@@ -93,6 +93,8 @@ class Settings(BaseSettings):
             url = _split_url(value.get_secret_value(), *SMTP_PORTS)
             if url.scheme == "smtp+insecure" and url.username:
                 raise ValueError("a password is sent only over TLS; use smtp:// or smtps://")
+            if not unquote(url.netloc).isascii():
+                raise ValueError("must be ASCII, also in its user name and password")
         return value
 
     @field_validator("smtp_from")

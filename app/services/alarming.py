@@ -55,7 +55,7 @@ class AlarmBook:
             max(decided_through, quiet_through).toordinal() if decided_through else None,
             self._open.alerted_on.toordinal() if self._open else None,
         )
-        changes, after = decide(verdict.evidence, before)
+        changes, _ = decide(verdict.evidence, before)
         if self._open is None and days[-1] <= quiet_through.toordinal():
             changes = []
         for change in changes:
@@ -64,7 +64,7 @@ class AlarmBook:
         latest = date_of(days[-1])
         if has_news and not (changes and changes[-1].day == days[-1]):
             self._store("hold" if self._open else "wait", latest, verdict.explain(-1))
-        decided = date_of(after.decided_through or 0)
+        decided = max(latest, decided_through or latest)
         monitors.update_region(self._connection, self._region_id, decided_through=decided)
 
         if self._open is None:

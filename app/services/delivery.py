@@ -22,6 +22,7 @@ from app.store.vault import LockedError
 
 logger = logging.getLogger(__name__)
 
+LOCKED = "its secrets cannot be read: "
 # Waits double from two seconds to an hour, so these attempts span more than a day.
 MOST_ATTEMPTS = 40
 _LONGEST_WAIT_SECONDS = 3600
@@ -126,7 +127,7 @@ def _send(
         )
         return CHANNELS[webhook.kind].send(parcel)
     except LockedError as error:
-        return Outcome(str(error), is_waiting=True)
+        return Outcome(f"{LOCKED}{error}", is_waiting=True)
     except Exception as error:
         # One notice that cannot be sent must not block the rest. The message might hold a secret.
         place = "".join(traceback.format_tb(error.__traceback__))

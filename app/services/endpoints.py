@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Annotated, Any, NoReturn
+from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field
 from sqlalchemy import Connection, Row
@@ -17,6 +18,7 @@ from app.notify.addresses import ForbiddenAddressError
 from app.notify.channels import CHANNELS, Kind
 from app.notify.notices import RoutedEvent
 from app.notify.transport import parse_url
+from app.services.delivery import LOCKED
 from app.services.installation import Installation
 from app.services.routing import Webhook, label_of, link_to, new_message_id
 from app.store import deliveries, monitors, webhooks
@@ -174,6 +176,26 @@ def failing_endpoints(connection: Connection, now: datetime) -> list[Failing]:
     return failing
 
 
+def check_secrets(installation: Installation) -> list[str]:
+    """Mark as failing, before any page needs them, the webhooks whose secrets cannot be read."""
+    with installation.database.reading() as connection:
+        enabled = [each for each in webhooks.page(connection) if not each.disabled_at]
+    faults = []
+    for webhook in enabled:
+        since = fault = None
+        try:
+            for stored in (webhook.url, webhook.secret):
+                installation.vault.decrypt(stored)
+        except LockedError as error:
+            since, fault = webhook.failing_since or installation.clock(), f"{LOCKED}{error}"
+            faults.append(f"webhook {webhook.id}: {fault}")
+        was_locked = (webhook.last_failure or "").startswith(LOCKED)
+        if (fault or was_locked) and fault != webhook.last_failure:
+            with installation.database.writing() as connection:
+                webhooks.change(connection, webhook.id, failing_since=since, last_failure=fault)
+    return faults
+
+
 def _try_again(installation: Installation, connection: Connection, webhook_id: int) -> None:
     webhooks.change(connection, webhook_id, paused_until=None)
     deliveries.hasten(connection, webhook_id, installation.clock())
@@ -190,7 +212,7 @@ def _address(installation: Installation, kind: Kind, given: Columns) -> Columns:
     if field == "recipients":
         if settings.smtp_url is None:
             _refuse("kind", mail.NOT_SET_UP)
-        host = parse_url(f"http://{settings.smtp_url.get_secret_value().partition('://')[2]}").host
+        host = urlsplit(settings.smtp_url.get_secret_value()).hostname
         return {"recipients": list(dict.fromkeys(value)), "host": host}
     if field == "routing_key":
         if not re.fullmatch(r"\w{32}", value := value.strip(), re.ASCII):

@@ -85,7 +85,7 @@ def _state_of(connection: Connection, region_id: int, stream_id: int, stream: St
         "arrived_at": latest.arrived_at,
         "expected_at": schedule.expected_at,
         "late_at": schedule.late_at,
-        "is_live": latest.received_at < schedule.late_at,
+        **({"is_live": True} if latest.received_at < schedule.late_at else {}),
     }
 
 

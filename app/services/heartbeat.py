@@ -6,10 +6,9 @@ from ipaddress import ip_network
 
 from app.notify.addresses import AddressGuard
 from app.notify.transport import request
-from app.services.endpoints import failing_endpoints
+from app.services.endpoints import check_secrets, failing_endpoints
 from app.services.installation import Installation
 from app.store import deliveries, workers
-from app.store.vault import LockedError
 
 logger = logging.getLogger(__name__)
 
@@ -32,10 +31,8 @@ def send_heartbeat(installation: Installation) -> None:
 
 def _fault(installation: Installation) -> str | None:
     """Why an outbreak might now page nobody."""
-    try:
-        installation.vault.check()
-    except LockedError as error:
-        return str(error)
+    for fault in check_secrets(installation):
+        return fault
     now = installation.clock()
     with installation.database.reading() as connection:
         if workers.any_region_failed(connection):

@@ -162,7 +162,8 @@ def attempts_page(
 
 
 def _is_held(monitor_id: int) -> ColumnElement[bool]:
-    return _IS_PENDING & _stored.is_held & (_stored.monitor_id == monitor_id)
+    is_about_an_alarm = _stored.alarm_id.is_not(None) & (_stored.monitor_id == monitor_id)
+    return _IS_PENDING & _stored.is_held & is_about_an_alarm
 
 
 def _all(

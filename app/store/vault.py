@@ -65,11 +65,6 @@ class Vault:
         except InvalidToken:
             raise LockedError("a stored secret is damaged; enter it again") from None
 
-    def check(self) -> None:
-        """Raises `LockedError` unless every stored secret can be read."""
-        for each in self._stored():
-            self.decrypt(each.text)
-
     def renew(self) -> None:
         """Put under the first key whatever is in the clear, or under another key that is here."""
         in_use, was_clear = next(iter(self._ciphers()), None), set()

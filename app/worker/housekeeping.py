@@ -8,6 +8,7 @@ from itertools import count
 
 from dbos import DBOS, WorkflowStatus
 
+from app.services.endpoints import check_secrets
 from app.services.feed_watch import watch_feeds
 from app.services.installation import Installation
 from app.services.pager import follow_up
@@ -42,7 +43,7 @@ class Housekeeper:
                 self._retry_monitors: 30,
                 self._forget_finished_jobs: 60,
             },
-            {self._follow_up: 5, self._forget_old_secrets: 60, self._start_heartbeat: 60},
+            {self._follow_up: 5, self._look_after_secrets: 60, self._start_heartbeat: 60},
             {self._watch_feeds: 5},
         ]
         self._done_at = {chore: time.monotonic() for chores in rounds for chore in chores}
@@ -121,7 +122,10 @@ class Housekeeper:
             with self._database.writing() as connection:
                 self._installation.jobs.heartbeat(connection)
 
-    def _forget_old_secrets(self) -> None:
+    def _look_after_secrets(self) -> None:
+        """Without its key a worker still raises alarms, and their notices wait for the key."""
+        for fault in check_secrets(self._installation):
+            logger.error("Nothing can be sent to %s", fault)
         with self._database.writing() as connection:
             webhooks.forget_expired_secrets(connection, self._installation.clock())
 

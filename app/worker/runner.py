@@ -9,6 +9,7 @@ from dataclasses import replace
 from uuid import uuid4
 
 from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer
+from sqlalchemy.exc import OperationalError
 
 from app.services.advance import advance_monitor, queue_outdated
 from app.services.delivery import deliver_due
@@ -47,7 +48,7 @@ def running_worker(installation: Installation, address: str | None = None) -> It
     installation = replace(installation, settings=installation.settings.model_copy(update=origin))
     worker_id = f"{os.getpid()}-{uuid4().hex[:12]}"
     stopping = threading.Event()
-    _secure_secrets(installation)
+    _encrypt_secrets(installation)
     with installation.database.writing() as connection:
         workers.beat(connection, worker_id, installation.clock())
     queue_outdated(installation)
@@ -64,13 +65,12 @@ def running_worker(installation: Installation, address: str | None = None) -> It
             workers.retire(connection, worker_id)
 
 
-def _secure_secrets(installation: Installation) -> None:
-    """Without its key a worker still raises alarms, and their notices wait for the key."""
+def _encrypt_secrets(installation: Installation) -> None:
+    """After an upgrade, or a change of key. A failure must not keep alarms from being raised."""
     try:
         installation.vault.renew()
-        installation.vault.check()
-    except LockedError as error:
-        logger.error("Stored secrets cannot be used, and their notices will wait: %s", error)
+    except (LockedError, OperationalError) as error:
+        logger.error("Stored secrets were left as they are: %s", error)
 
 
 def _launch(installation: Installation, worker_id: str, stopping: threading.Event) -> None:

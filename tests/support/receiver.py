@@ -2,13 +2,14 @@
 
 import json
 import threading
+from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 
 class Receiver:
-    """Gives each of `answers`, a status and headers, once; then 204."""
+    """Gives each of `answers`, a status and headers, once; then whatever `take` returns."""
 
-    def __init__(self):
+    def __init__(self, tls=None):
         self.requests, self.answers = [], []
         self.may_answer = threading.Event()
         self.may_answer.set()
@@ -16,25 +17,42 @@ class Receiver:
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self):
-                body = self.rfile.read(int(self.headers["content-length"]))
-                receiver.requests.append((body, {k.lower(): v for k, v in self.headers.items()}))
+                body = self.rfile.read(int(self.headers.get("content-length", 0)))
+                headers = {name.lower(): value for name, value in self.headers.items()}
+                answer = receiver.answers.pop(0) if receiver.answers else None
+                status, more = answer or receiver.take(self.path, body, headers)
+                receiver.requests.append((body, headers))
                 receiver.may_answer.wait(60)
-                status, headers = receiver.answers.pop(0) if receiver.answers else (204, {})
-                self.send_response(status)
-                for name, value in headers.items():
-                    self.send_header(name, value)
-                self.end_headers()
+                # The sender may have given up, or been killed.
+                with suppress(OSError):
+                    self.send_response(status)
+                    for name, value in more.items():
+                        self.send_header(name, value)
+                    self.end_headers()
+
+            def do_GET(self):
+                self.do_POST()
 
             def log_message(self, *_):
                 pass
 
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        if tls:
+            self._server.socket = tls.wrap_socket(self._server.socket, server_side=True)
         self.port = self._server.server_port
-        self.url = f"http://127.0.0.1:{self.port}/hook"
+        self.origin = f"{'https' if tls else 'http'}://127.0.0.1:{self.port}"
+        self.url = f"{self.origin}/hook"
+
+    def take(self, path, body, headers):
+        return 204, {}
+
+    @property
+    def documents(self):
+        return [json.loads(body) for body, _ in self.requests]
 
     @property
     def events(self):
-        return [json.loads(body)["type"] for body, _ in self.requests]
+        return [each["type"] for each in self.documents]
 
     @property
     def ids(self):

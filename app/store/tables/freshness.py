@@ -4,8 +4,8 @@ from sqlalchemy import BigInteger, Boolean, Column, Date, ForeignKey, Table, Tex
 
 from app.store.tables.base import Moment, metadata
 
-# The dates are null where there is no data. A feed `is_live` if its latest data was not yet late
-# when it came. `outage_id` is set from `feed.stale` to `feed.recovered`, and is shared by the
+# The dates are null where there is no data. A feed `is_live` once data has come that was not
+# already late. `outage_id` is set from `feed.stale` to `feed.recovered`, and is shared by the
 # regions of a stream that went late together.
 freshness = Table(
     "fl_freshness",
@@ -17,6 +17,6 @@ freshness = Table(
     Column("arrived_at", Moment),
     Column("expected_at", Moment),
     Column("late_at", Moment, index=True),
-    Column("is_live", Boolean, nullable=False),
+    Column("is_live", Boolean, nullable=False, default=False),
     Column("outage_id", Text, index=True),
 )

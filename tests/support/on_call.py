@@ -1,0 +1,87 @@
+"""A service that pages stand-ins for every channel, driven as a worker would drive it."""
+
+from dataclasses import replace
+
+from app.services.advance import advance_monitor
+from app.services.endpoints import failing_endpoints
+from app.services.feed_watch import watch_feeds
+from app.services.pager import follow_up
+from tests.support.data import counts, rising, rows
+from tests.support.hosted import ROUTING_KEY, MailServer, PagerDuty, Signed, Slack, Teams
+from tests.support.receiver import Receiver
+from tests.support.service import Service
+
+PUBLIC_URL = "https://feverline.test"
+CALM = counts([50] * 30, seed=1)
+
+
+class Desk(Service):
+    def __init__(self, installation, stack):
+        self._stack = stack
+        self.pagerduty = stack.enter_context(PagerDuty())
+        self.mail = stack.enter_context(MailServer())
+        settings = type(installation.settings)(
+            **installation.settings.model_dump(exclude_defaults=True)
+            | {
+                "public_url": PUBLIC_URL,
+                "pagerduty_url": self.pagerduty.origin,
+                "smtp_url": f"smtp+insecure://127.0.0.1:{self.mail.port}",
+                "smtp_from": "feverline@health.test",
+            }
+        )
+        super().__init__(replace(installation, settings=settings))
+        self.create(particles=200)
+
+    def connect(self, kind="generic", **route):
+        """Registers a webhook, and returns what receives it, with its `id` and API `path`."""
+        if kind == "pagerduty":
+            receiver, address = self.pagerduty, {"routing_key": ROUTING_KEY}
+        elif kind == "email":
+            receiver, address = self.mail, {"recipients": ["duty@health.test"]}
+        else:
+            strict = {"generic": Signed, "slack": lambda: Slack(self.clock), "teams": Teams}
+            receiver = self._stack.enter_context(strict[kind]())
+            address = {"url": receiver.url}
+        created = self.call("POST", "/webhooks", json={"kind": kind} | address | route)
+        receiver.id, receiver.secret = created["id"], created["secret"]
+        receiver.path = f"/webhooks/{created['id']}"
+        return receiver
+
+    def listen(self, **route):
+        """A generic webhook that takes anything: the standard library refuses a skipped clock."""
+        receiver = self._stack.enter_context(Receiver())
+        receiver.id = self.add_webhook(receiver.url, **route)["id"]
+        receiver.path = f"/webhooks/{receiver.id}"
+        return receiver
+
+    def work(self, monitor="fever"):
+        advance_monitor(self.installation, monitor)
+        self.wait()
+
+    def wait(self, **span):
+        self.clock.skip(**span)
+        watch_feeds(self.installation)
+        follow_up(self.installation)
+        self.deliver()
+
+    def report(self, values, *regions):
+        """Daily values that end today, in one update."""
+        today = self.clock().date()
+        self.load([row for it in regions or ["north"] for row in rows(values, it, end=today)])
+
+    def outbreak(self, *regions):
+        self.report(rising(), *regions)
+
+    def calm_down(self, *regions):
+        self.clock.skip(days=len(CALM))
+        self.report(CALM, *regions)
+
+    def act(self, action, alarm=1, **body):
+        return self.call("POST", f"/monitors/fever/alarms/{alarm}/{action}", json=body)
+
+    def deliveries(self, receiver):
+        return self.call("GET", f"{receiver.path}/deliveries")["items"]
+
+    def failing(self):
+        with self.installation.database.reading() as connection:
+            return {each.id: each for each in failing_endpoints(connection, self.clock())}
