@@ -5,7 +5,13 @@ import pytest
 from tests.support.on_call import Desk
 
 
+@pytest.fixture(params=["sqlite"])
+def backend(request):
+    """Tests whose queries could differ between the two are marked `on_both_databases`."""
+    return request.param
+
+
 @pytest.fixture
-def desk(service):
+def desk(database_url, tmp_path):
     with ExitStack() as stack:
-        yield Desk(service.installation, stack)
+        yield Desk(stack, database_url=database_url, data_dir=tmp_path)

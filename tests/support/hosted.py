@@ -1,14 +1,15 @@
 """Stand-ins for the hosted services, on loopback. Each refuses what its documentation forbids."""
 
 import asyncio
+import hmac
 import json
 import re
 import threading
+from base64 import b64decode, b64encode
 from datetime import datetime
 from email import message_from_bytes, policy
 
 from aiosmtpd.smtp import SMTP, AuthResult
-from standardwebhooks.webhooks import Webhook
 
 from tests.support.receiver import Receiver
 
@@ -20,9 +21,9 @@ class Strict(Receiver):
 
     success = 200
 
-    def __init__(self):
+    def __init__(self, clock=None):
         super().__init__()
-        self.accepted, self.faults = [], []
+        self.accepted, self.faults, self._clock = [], [], clock
 
     def take(self, path, body, headers):
         try:
@@ -39,14 +40,16 @@ class Signed(Strict):
     secret = None
 
     def check(self, path, body, headers, document):
-        Webhook(self.secret).verify(body, headers)
+        sent_at = headers["webhook-timestamp"]
+        assert abs(int(sent_at) - self._clock().timestamp()) < 300
+        signed = f"{headers['webhook-id']}.{sent_at}.".encode() + body
+        digest = hmac.digest(b64decode(self.secret.removeprefix("whsec_")), signed, "sha256")
+        assert f"v1,{b64encode(digest).decode()}" in headers["webhook-signature"].split(" ")
         assert set(document) == {"type", "timestamp", "data"}
 
 
 class Slack(Strict):
-    def __init__(self, clock):
-        super().__init__()
-        self._clock, self._last = clock, None
+    _last = None
 
     def take(self, path, body, headers):
         last, self._last = self._last, self._clock()

@@ -2,35 +2,47 @@
 
 from dataclasses import replace
 
+import pytest
+
 from app.services.advance import advance_monitor
 from app.services.endpoints import failing_endpoints
 from app.services.feed_watch import watch_feeds
 from app.services.pager import follow_up
+from app.settings import Settings
+from app.store.vault import Vault
+from app.worker.queue import open_installation
 from tests.support.data import counts, rising, rows
 from tests.support.hosted import ROUTING_KEY, MailServer, PagerDuty, Signed, Slack, Teams
-from tests.support.receiver import Receiver
-from tests.support.service import Service
+from tests.support.service import Clock, Service
 
 PUBLIC_URL = "https://feverline.test"
 CALM = counts([50] * 30, seed=1)
 
+on_both_databases = pytest.mark.parametrize("backend", ["sqlite", "postgresql"])
+
 
 class Desk(Service):
-    def __init__(self, installation, stack):
+    def __init__(self, stack, **settings):
         self._stack = stack
         self.pagerduty = stack.enter_context(PagerDuty())
         self.mail = stack.enter_context(MailServer())
-        settings = type(installation.settings)(
-            **installation.settings.model_dump(exclude_defaults=True)
-            | {
-                "public_url": PUBLIC_URL,
-                "pagerduty_url": self.pagerduty.origin,
-                "smtp_url": f"smtp+insecure://127.0.0.1:{self.mail.port}",
-                "smtp_from": "feverline@health.test",
-            }
+        settings = Settings(
+            webhook_allow="127.0.0.0/8",
+            public_url=PUBLIC_URL,
+            pagerduty_url=self.pagerduty.origin,
+            smtp_url=f"smtp+insecure://127.0.0.1:{self.mail.port}",
+            smtp_from="feverline@health.test",
+            **settings,
         )
-        super().__init__(replace(installation, settings=settings))
+        super().__init__(replace(stack.enter_context(open_installation(settings)), clock=Clock()))
         self.create(particles=200)
+
+    def restart_with(self, **changes):
+        before = self.installation
+        settings = Settings(**before.settings.model_dump() | changes)
+        vault = Vault(before.database, settings)
+        self.installation = replace(before, settings=settings, vault=vault)
+        self.application.state.installation = self.installation
 
     def connect(self, kind="generic", **route):
         """Registers a webhook, and returns what receives it, with its `id` and API `path`."""
@@ -39,19 +51,12 @@ class Desk(Service):
         elif kind == "email":
             receiver, address = self.mail, {"recipients": ["duty@health.test"]}
         else:
-            strict = {"generic": Signed, "slack": lambda: Slack(self.clock), "teams": Teams}
-            receiver = self._stack.enter_context(strict[kind]())
+            strict = {"generic": Signed, "slack": Slack, "teams": Teams}
+            receiver = self._stack.enter_context(strict[kind](self.clock))
             address = {"url": receiver.url}
         created = self.call("POST", "/webhooks", json={"kind": kind} | address | route)
         receiver.id, receiver.secret = created["id"], created["secret"]
         receiver.path = f"/webhooks/{created['id']}"
-        return receiver
-
-    def listen(self, **route):
-        """A generic webhook that takes anything: the standard library refuses a skipped clock."""
-        receiver = self._stack.enter_context(Receiver())
-        receiver.id = self.add_webhook(receiver.url, **route)["id"]
-        receiver.path = f"/webhooks/{receiver.id}"
         return receiver
 
     def work(self, monitor="fever"):
