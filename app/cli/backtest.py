@@ -2,55 +2,42 @@
 
 from datetime import UTC, date, datetime
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from app.cli import terminal
-from app.cli.importing import (
-    Country,
-    Coupling,
-    FalseAlarmCost,
-    Kinds,
-    ObservationsFile,
-    Periods,
-    Thresholds,
-    alarm_settings,
-    by_stream,
-)
-from app.domain.errors import FeverlineError
+from app.cli.file_options import ObservationsFile, with_monitor_options, with_reading_options
+from app.domain.errors import FeverlineError, InvalidInputError
+
+if TYPE_CHECKING:
+    from app.formats.options import ReadingOptions
+    from app.services.importing import Choices
 
 
 def _date(flag: str, meaning: str) -> Any:
     return typer.Option(flag, parser=terminal.date_option, metavar="DATE", help=meaning)
 
 
+@with_reading_options
+@with_monitor_options
 def backtest(
     file: ObservationsFile,
-    regions: Annotated[
-        Path, typer.Option(help="CSV of region,name,population,latitude,longitude.")
-    ],
     target: Annotated[str, typer.Option(help="The stream to forecast.")],
     first: Annotated[date, _date("--from", "The first issue date.")],
     last: Annotated[date, _date("--to", "The last issue date.")],
     out: Annotated[Path, typer.Option(help="The folder for the results.")],
-    model: Annotated[str, typer.Option()] = "seasonal",
-    thresholds: Thresholds = None,
-    coupling: Coupling = None,
-    false_alarm_cost: FalseAlarmCost = None,
+    options: "ReadingOptions",
+    choices: "Choices",
     every: Annotated[
         int, typer.Option(min=1, metavar="DAYS", help="Between issues, if the file has no as_of.")
     ] = 7,
-    country: Country = None,
-    periods: Periods = None,
-    kinds: Kinds = None,
     jobs: Annotated[
         int | None, typer.Option(min=1, help="Processes; one a core by default.")
     ] = None,
 ) -> None:
     """Replay a file as it was known on each date, and score the forecasts. No database is used."""
-    from app.formats.observations import from_csv
-    from app.formats.regions import regions_from_csv
+    from app.formats.reading import Reading
     from app.services.backtest.replay import Replay, issue_dates
     from app.services.backtest.run import (
         monitor_as_first_seen,
@@ -58,26 +45,32 @@ def backtest(
         without_negative_further_values,
     )
     from app.services.first_load import usable_cores
-    from app.services.importing import Choices
+    from app.services.fitting import region_test
+    from app.services.importing import all_observations
     from app.web.report import report_html
 
     if first > last:
         raise FeverlineError(f"--from {first} is after --to {last}")
-    choices = Choices(
-        terminal.read_file(regions, regions_from_csv),
-        target,
-        by_stream(periods),
-        by_stream(kinds),
-        {"model": model, "country": country},
-        alarm_settings(thresholds, coupling, false_alarm_cost),
-    )
-    observations = terminal.read_file(file, from_csv)
-    observations, dropped = without_negative_further_values(observations, target)
-    if dropped:
-        print(f"Read as missing: {dropped:,} negative value(s) in streams other than the target.")
-    dates = issue_dates(observations, target, first, last, every)
-    monitor = monitor_as_first_seen(observations, choices, dates[0])
-    replay = Replay.of(monitor, observations, datetime.now(UTC))
+    is_region = region_test(lambda: choices.regions)
+    with (
+        terminal.opened(file) as content,
+        Reading(content, options, is_region=is_region) as reading,
+    ):
+        observations, choices, notes = all_observations(reading, choices.named(None, target))
+        observations, dropped = without_negative_further_values(observations, target)
+        for note in notes:
+            print(note)
+        if dropped:
+            print(
+                f"Read as missing: {dropped:,} negative value(s) in streams other than the target."
+            )
+        dates = issue_dates(observations, target, first, last, every)
+        monitor = monitor_as_first_seen(observations, choices, dates[0])
+        try:
+            replay = Replay.of(monitor, observations, datetime.now(UTC))
+        except InvalidInputError as error:
+            error.problems = reading.explained(error.problems)
+            raise
     with terminal.progress_bar() as bar:
         task = bar.add_task(f"Replaying {len(dates):,} issues", total=len(dates))
         done = run_backtest(replay, dates, out, jobs or usable_cores(), lambda: bar.advance(task))

@@ -1,113 +1,138 @@
-"""`feverline import`."""
+"""`feverline import`, `convert`, `imports` and `undo`."""
 
-from pathlib import Path
-from typing import Annotated
+import os
+import shlex
+import sys
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from app.cli import terminal
-from app.domain.errors import FeverlineError, quoted
+from app.cli import pulls, terminal
+from app.cli.file_options import (
+    DryRun,
+    MonitorKey,
+    MonitorName,
+    ObservationsFile,
+    RegionsFile,
+    Target,
+    with_monitor_options,
+    with_reading_options,
+)
+from app.domain.errors import quoted
+
+if TYPE_CHECKING:
+    from app.formats.options import ReadingOptions
+    from app.services.importing import Choices
 
 commands = typer.Typer()
+commands.add_typer(pulls.commands, name="pull")
 
-ObservationsFile = Annotated[
-    Path, typer.Argument(help="CSV of date,region,stream,value, plain or gzipped.")
-]
-Periods = Annotated[
-    list[str] | None, typer.Option("--period", metavar="STREAM=day|week", help="If inferred wrong.")
-]
-Kinds = Annotated[
-    list[str] | None,
-    typer.Option("--kind", metavar="STREAM=count|share|index", help="If inferred wrong."),
-]
-Country = Annotated[
-    str | None, typer.Option(help="Whose public holidays apply, such as US or DE-BY.")
-]
-Thresholds = Annotated[
-    Path | None, typer.Option(help="CSV of region,from,threshold. Without it they are learned.")
-]
-Coupling = Annotated[
-    Path | None, typer.Option(help="CSV of region,neighbour,weight, in place of the gravity model.")
-]
-FalseAlarmCost = Annotated[
-    float | None, typer.Option(metavar="DAYS", help="Days of delay that a false alarm is worth.")
-]
+ExistingMonitor = Annotated[str, typer.Option("--monitor", help="The monitor's key.")]
 
 
 @commands.command("import")
+@with_reading_options
+@with_monitor_options
 def import_file(
     file: ObservationsFile,
-    monitor: Annotated[str, typer.Option(help="The monitor's key. It is created if it is new.")],
-    regions: Annotated[
-        Path | None, typer.Option(help="CSV of region,name,population,latitude,longitude.")
-    ] = None,
-    target: Annotated[str | None, typer.Option(help="The stream to forecast and alarm on.")] = None,
-    name: Annotated[str | None, typer.Option(help="The monitor's name on pages.")] = None,
-    country: Country = None,
-    thresholds: Thresholds = None,
-    coupling: Coupling = None,
-    false_alarm_cost: FalseAlarmCost = None,
-    periods: Periods = None,
-    kinds: Kinds = None,
+    monitor: MonitorKey,
+    options: "ReadingOptions",
+    choices: "Choices",
+    target: Target = None,
+    name: MonitorName = None,
+    dry_run: DryRun = False,
 ) -> None:
     """Load observations from a file: all of them, or none."""
-    from app.formats.observations import from_csv
-    from app.formats.regions import regions_from_csv
-    from app.services.importing import Choices, import_observations
+    from app.services import audit
+    from app.services.importing import import_reading, reading_for
 
-    choices = Choices(
-        terminal.read_file(regions, regions_from_csv) if regions else (),
-        target,
-        by_stream(periods),
-        by_stream(kinds),
-        {key: value for key, value in (("name", name), ("country", country)) if value},
-        alarm_settings(thresholds, coupling, false_alarm_cost),
-    )
-    with terminal.progress_bar() as bar:
-        task = bar.add_task(f"Importing {file.name}", total=None)
-        batch = terminal.read_file(file, from_csv)
-        with terminal.installation() as installation:
-            done = import_observations(
+    choices = choices.named(name, target)
+    with (
+        terminal.opened(file) as content,
+        terminal.installation() as installation,
+        terminal.progress_bar(is_quiet=not sys.stderr.isatty()) as bar,
+    ):
+        task = bar.add_task(f"Reading {file.name}", total=None)
+        with reading_for(
+            installation,
+            monitor,
+            content,
+            options,
+            regions=choices.regions,
+            on_progress=lambda rows: bar.update(task, description=f"Read {rows:,} rows"),
+        ) as reading:
+            doing = "Checking" if dry_run else "Storing"
+            bar.update(task, description=doing, total=sum(reading.regions.values()))
+            done = import_reading(
                 installation,
                 monitor,
-                batch,
+                reading,
+                f"file {quoted(file.name)}",
                 choices,
-                source=f"file {quoted(file.name)}",
-                on_progress=lambda rows, total: bar.update(task, completed=rows, total=total),
+                is_dry_run=dry_run,
+                on_progress=lambda values: bar.update(task, completed=values),
             )
         bar.update(task, completed=1, total=1)
+        if not dry_run:
+            audit.record(installation, f"Imported {quoted(file.name)}", monitor=monitor)
 
-    dates = [each.date for each in batch]
-    verb = "Created" if done.is_new else "Updated"
-    print(f"{verb} the monitor {monitor} in {installation.database}")
-    terminal.print_streams(done.monitor)
-    print(
-        f"Read {len(batch):,} rows for {len({each.region for each in batch}):,} regions, "
-        f"{min(dates)} to {max(dates)}: {done.receipt.stored:,} stored, "
-        f"{done.receipt.unchanged:,} unchanged."
-    )
-    if empty := sum(each.value is None for each in batch):
-        print(f"{empty:,} rows have no value. Each withdraws any value stored for its date.")
-    print("Results follow while `feverline serve` or `feverline worker` runs.")
+    terminal.print_import(done, monitor, str(installation.database), is_dry_run=dry_run)
+    if done.summary.id:
+        print(f"To undo it: feverline undo {done.summary.id} --monitor {shlex.quote(monitor)}")
+    if not dry_run:
+        print("Results follow while `feverline serve` or `feverline worker` runs.")
 
 
-def alarm_settings(
-    thresholds: Path | None, coupling: Path | None, false_alarm_cost: float | None
-) -> dict[str, object]:
-    from app.formats.regions import coupling_from_csv, thresholds_from_csv
+@commands.command()
+@with_reading_options
+def convert(file: ObservationsFile, options: "ReadingOptions", regions: RegionsFile = None) -> None:
+    """Print a file as date,region,stream,value. How it was read goes to standard error."""
+    from app.formats.reading import Reading
+    from app.formats.regions import regions_from_csv
+    from app.services import converting
+    from app.services.fitting import region_test
 
-    settings: dict[str, object] = {}
-    if thresholds:
-        settings["thresholds"] = terminal.read_file(thresholds, thresholds_from_csv)
-    if coupling:
-        settings["coupling"] = terminal.read_file(coupling, coupling_from_csv)
-    if false_alarm_cost is not None:
-        settings |= {"false_alarm_cost": false_alarm_cost, "false_alarm_probability": None}
-    return settings
+    known = terminal.read_file(regions, regions_from_csv) if regions else None
+    with (
+        terminal.opened(file) as content,
+        Reading(content, options, is_region=region_test(lambda: known or ())) as reading,
+    ):
+        try:
+            summary = converting.convert(reading, known, datetime.now(UTC), sys.stdout)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            # As with `| head`. Python would complain again when it flushes on exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return
+    print(*summary.how_it_was_read(), f"{summary.extent}.", sep="\n", file=sys.stderr)
 
 
-def by_stream(settings: list[str] | None) -> dict[str, str]:
-    for setting in settings or ():
-        if "=" not in setting:
-            raise FeverlineError(f"{quoted(setting)} must name its stream, as in ed_ili={setting}")
-    return dict(setting.rsplit("=", 1) for setting in settings or ())
+@commands.command()
+def imports(
+    monitor: ExistingMonitor,
+    limit: Annotated[int, typer.Option(min=1, max=10**6, help="How many to show.")] = 20,
+) -> None:
+    """List a monitor's imports, posts and pulls, newest first."""
+    from app.store import batches, monitors
+
+    with terminal.installation() as installation, installation.database.reading() as connection:
+        for each in batches.imports(connection, monitors.get(connection, monitor).id, limit=limit):
+            undone = f", undone by {each.undone_by}" if each.undone_at else ""
+            when = f"{each.received_at:%Y-%m-%d %H:%M} UTC"
+            print(f"{each.id}  {when}  {each.stored:,} stored, from {each.source}{undone}")
+
+
+@commands.command()
+def undo(
+    number: Annotated[int, typer.Argument(metavar="IMPORT", help="As `imports` lists it.")],
+    monitor: ExistingMonitor,
+) -> None:
+    """Put back what an import changed, with new withdrawals and revisions."""
+    from app.services import audit
+    from app.services.undoing import undo_import
+
+    with terminal.installation() as installation:
+        undone = undo_import(installation, monitor, number, "command line")
+        audit.record(installation, f"Undid import {number}", monitor=monitor)
+    print(f"Undid import {number}: {undone}.")

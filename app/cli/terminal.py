@@ -1,12 +1,15 @@
 """What commands share. Results go to standard output; progress goes to standard error."""
 
+import shutil
 import signal
+import sys
 import threading
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from tempfile import TemporaryFile
+from typing import IO, TYPE_CHECKING, TypeVar
 
 import typer
 from rich.console import Console
@@ -14,15 +17,13 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from app.domain.calendar import parse_date
 from app.domain.errors import InvalidInputError
-from app.formats.table import decode
 
 if TYPE_CHECKING:
     from app.domain.monitor import Monitor
+    from app.services.importing import Imported
     from app.services.installation import Installation
 
 Content = TypeVar("Content")
-
-_LARGEST_FILE = 2 * 2**30
 
 
 def installation() -> "AbstractContextManager[Installation]":
@@ -32,7 +33,7 @@ def installation() -> "AbstractContextManager[Installation]":
     return open_installation(load_settings())
 
 
-def progress_bar() -> Progress:
+def progress_bar(*, is_quiet: bool = False) -> Progress:
     return Progress(
         TextColumn("{task.description}", markup=False),
         BarColumn(),
@@ -40,6 +41,7 @@ def progress_bar() -> Progress:
         TimeElapsedColumn(),
         console=Console(stderr=True),
         redirect_stdout=False,
+        disable=is_quiet,
     )
 
 
@@ -50,18 +52,45 @@ def date_option(text: str) -> date:
         raise typer.BadParameter(str(error)) from None
 
 
-def read_file(path: Path, reader: Callable[[str], Content]) -> Content:
-    """A command may read several files, so a fault names the one it is in."""
+@contextmanager
+def opened(path: Path) -> Iterator[IO[bytes]]:
+    """A command may read several files, so a fault names the one it is in. - is standard input."""
     try:
-        return reader(decode(path.read_bytes(), _LARGEST_FILE))
+        with ExitStack() as stack:
+            file: IO[bytes] = (
+                sys.stdin.buffer if path == Path("-") else stack.enter_context(path.open("rb"))
+            )
+            if not file.seekable():
+                # A file is read more than once, which a pipe does not allow.
+                pipe, file = file, stack.enter_context(TemporaryFile())
+                shutil.copyfileobj(pipe, file)
+            yield file
     except InvalidInputError as error:
-        raise error.within(path.name) from None
+        raise error.within(error.source or path.name) from None
+
+
+def read_file(path: Path, reader: Callable[[IO[bytes]], Content]) -> Content:
+    with opened(path) as file:
+        return reader(file)
 
 
 def print_streams(monitor: "Monitor") -> None:
     for stream in monitor.ranked_streams:
         role = ", the target" if stream.key == monitor.target else ""
         print(f"Stream {stream.key}: period {stream.period}, kind {stream.kind}{role}")
+
+
+def print_import(done: "Imported", key: str, database: str, *, is_dry_run: bool) -> None:
+    print(*done.summary.how_it_was_read(), sep="\n")
+    if is_dry_run:
+        verb = "Would create" if done.is_new else "Would update"
+    else:
+        verb = "Created" if done.is_new else "Updated"
+    print(f"{verb} the monitor {key} in {database}")
+    print_streams(done.fitted.monitor)
+    print(*done.summary.what_it_changed(is_dry_run=is_dry_run), sep="\n")
+    if is_dry_run:
+        print("This was a dry run: nothing was changed.")
 
 
 def stop_requested() -> threading.Event:

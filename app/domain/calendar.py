@@ -1,9 +1,16 @@
 """Dates and times. The numerical core counts in days: a day is a date's ordinal."""
 
 import re
-from datetime import UTC, date, datetime, time
+from contextlib import suppress
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Literal
+
+from epiweeks import Week
 
 from app.domain.errors import quoted
+
+# A `us` week is a spreadsheet's: it ends on Saturday, and week 1 holds 1 January.
+WeekSystem = Literal["iso", "mmwr", "us"]
 
 WEEK = 7
 YEAR = 365.2425
@@ -42,6 +49,28 @@ def parse_moment(text: str, *, time_of_day: time = time.min) -> datetime:
         raise ValueError(
             f"{quoted(text)} is neither a date (2025-01-31) nor a time (2025-01-31T09:00:00Z)"
         ) from None
+
+
+def week_end(year: int, week: int, system: WeekSystem) -> date:
+    """The last day of a numbered week."""
+    if system == "us":
+        if days_in_us_week(year, week) > 0:
+            return _us_week_end(year, week)
+    else:
+        with suppress(ValueError):
+            return Week(year, week, "iso" if system == "iso" else "cdc").enddate()
+    raise ValueError(f"{year} has no {system.upper()} week {week}")
+
+
+def days_in_us_week(year: int, week: int) -> int:
+    """Those of its days that lie in `year`."""
+    last = _us_week_end(year, week)
+    return sum((last - timedelta(back)).year == year for back in range(WEEK))
+
+
+def _us_week_end(year: int, week: int) -> date:
+    new_year = date(year, 1, 1)
+    return new_year + timedelta((5 - new_year.weekday()) % WEEK + WEEK * (week - 1))
 
 
 def learning_day(day: int, first_day: int) -> int:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 MOST_PROBLEMS_LISTED = 100
+# After so many, the rest of an input is not looked at.
+ENOUGH_PROBLEMS = 10_000
 
 
 class FeverlineError(Exception):

@@ -2,14 +2,14 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from difflib import get_close_matches
-from functools import cache
 from typing import NamedTuple
 
 from app.domain.calendar import WEEKDAY_NAMES
-from app.domain.errors import Problem, quoted
-from app.domain.monitor import LARGEST_VALUE, Monitor, Stream
+from app.domain.errors import MOST_PROBLEMS_LISTED, Problem, quoted
+from app.domain.monitor import LARGEST_VALUE, Monitor, Region, Stream
 
 # A feed east of Greenwich is already living in tomorrow.
 _TIME_ZONE_ALLOWANCE = timedelta(hours=14)
@@ -27,6 +27,13 @@ class Observation(NamedTuple):
     row: int | None = None
 
 
+@dataclass(frozen=True)
+class Clash(Problem):
+    """Two rows give different values for one observation."""
+
+    other_row: int | None
+
+
 def week_endings(monitor: Monitor, batch: Sequence[Observation]) -> dict[str, int]:
     """The commonest weekday of each weekly stream in the batch."""
     weekly = {stream.key for stream in monitor.streams if stream.period == "week"}
@@ -41,38 +48,68 @@ def find_problems(
     monitor: Monitor, batch: Sequence[Observation], week_ends: Mapping[str, int], now: datetime
 ) -> list[Problem]:
     """Everything wrong with a batch. `week_ends` holds each weekly stream's weekday."""
-    streams = {stream.key: stream for stream in monitor.streams}
-    regions = {region.key for region in monitor.regions}
-    unknown_region = cache(lambda key: _unknown("region", key, regions))
-    unknown_stream = cache(lambda key: _unknown("stream", key, streams))
-    latest = now + _TIME_ZONE_ALLOWANCE
-    first_seen: dict[tuple[object, ...], Observation] = {}
-    problems = []
-    for each in batch:
-        faults = list(_time_faults(each, week_ends.get(each.stream), latest))
-        if each.region not in regions:
-            faults.append(("region", unknown_region(each.region)))
-        if each.stream in streams:
-            faults += _value_faults(each, streams[each.stream])
-        else:
-            faults.append(("stream", unknown_stream(each.stream)))
-        twin = first_seen.setdefault((each.date, each.region, each.stream, each.as_of), each)
-        if twin is not each and (twin.value, twin.denominator) != (each.value, each.denominator):
-            faults.append(
-                (
-                    "value",
-                    f"differs from row {twin.row} for the same date, region, stream and as_of",
-                )
-            )
-        problems += [Problem(each.row, field, cause) for field, cause in faults]
-    return problems
+    return Rules(monitor.streams, monitor.regions, week_ends, now).problems(batch)
 
 
-def _unknown(noun: str, key: str, known: Collection[str]) -> str:
+class Rules:
+    """Without `regions`, any region will do."""
+
+    def __init__(
+        self,
+        streams: Sequence[Stream],
+        regions: Sequence[Region] | None,
+        week_ends: Mapping[str, int],
+        now: datetime,
+    ) -> None:
+        self._streams = {stream.key: stream for stream in streams}
+        self._regions = None if regions is None else {region.key for region in regions}
+        self._region_names = [name for it in regions or () for name in (it.label, it.key)]
+        self._week_ends, self._latest = week_ends, now + _TIME_ZONE_ALLOWANCE
+        self._unknown: set[tuple[str, str]] = set()
+
+    def problems(self, rows: Sequence[Observation]) -> list[Problem]:
+        """`rows` must hold all of a batch's rows for each region that they touch."""
+        streams, regions, latest = self._streams, self._regions, self._latest
+        today, week_ends = latest.date(), self._week_ends
+        first_seen: dict[tuple[object, ...], Observation] = {}
+        problems: list[Problem] = []
+        for each in rows:
+            day, region, key, value, denominator, as_of, row = each
+            week_end, stream = week_ends.get(key), streams.get(key)
+            # Nearly every row is sound, and must be quick to pass.
+            if day > today or week_end not in (None, day.weekday()) or (as_of and as_of > latest):
+                problems += [Problem(row, *it) for it in _time_faults(each, week_end, latest)]
+            if regions is not None and region not in regions:
+                problems += self._unknown_once(row, "region", region, self._region_names)
+            if stream is None:
+                problems += self._unknown_once(row, "stream", key, streams)
+            elif (
+                denominator is not None
+                or stream.kind == "share"
+                or not 0 <= (value or 0) <= LARGEST_VALUE
+            ):
+                problems += [Problem(row, *it) for it in _value_faults(each, stream)]
+            twin = first_seen.setdefault((day, region, key, as_of), each)
+            if twin is not each and (twin.value, twin.denominator) != (value, denominator):
+                cause = f"differs from row {twin.row} for the same date, region, stream and as_of"
+                problems.append(Clash(row, "value", cause, twin.row))
+        return problems
+
+    def _unknown_once(
+        self, row: int | None, noun: str, key: str, known: Collection[str]
+    ) -> list[Problem]:
+        if (noun, key) in self._unknown:
+            return []
+        self._unknown.add((noun, key))
+        nearest = nearest_of(key, known) if len(self._unknown) <= MOST_PROBLEMS_LISTED else None
+        hint = f"; the nearest is {quoted(nearest)}" if nearest else ""
+        return [Problem(row, noun, f"this monitor has no {noun} {quoted(key)}{hint}")]
+
+
+def nearest_of(name: str, known: Collection[str]) -> str | None:
     by_folded = {each.casefold(): each for each in known}
-    nearest = get_close_matches(key[:100].casefold(), by_folded, n=1)
-    hint = f"; the nearest is {quoted(by_folded[nearest[0]])}" if nearest else ""
-    return f"this monitor has no {noun} {quoted(key)}{hint}"
+    nearest = get_close_matches(name[:100].casefold(), by_folded, n=1)
+    return by_folded[nearest[0]] if nearest else None
 
 
 def _time_faults(

@@ -1,7 +1,9 @@
 """What a file's rows say about their streams."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from datetime import date
 
 from app.domain.monitor import Kind, Stream, require_key
 from app.domain.observation import Observation
@@ -10,21 +12,44 @@ from app.domain.observation import Observation
 _WEEKLY_SHARE = 0.9
 
 
+@dataclass
+class StreamFacts:
+    """`dates` counts the rows on each date."""
+
+    first_row: int | None = None
+    dates: Counter[date] = field(default_factory=Counter)
+    has_denominators: bool = False
+    has_fractions: bool = False
+
+    @property
+    def commonest_weekday(self) -> int:
+        weekdays: Counter[int] = Counter()
+        for day, rows in self.dates.items():
+            weekdays[day.weekday()] += rows
+        return weekdays.most_common(1)[0][0]
+
+    def stream(self, key: str, *, are_weeks: bool = False, kind: Kind | None = None) -> Stream:
+        require_key(key, "stream", self.first_row)
+        return Stream(
+            key=key,
+            period="week" if are_weeks or is_weekly(self.dates) else "day",
+            kind="share"
+            if self.has_denominators
+            else kind or ("index" if self.has_fractions else "count"),
+        )
+
+
+def is_weekly(dates: Collection[date]) -> bool:
+    weekdays = Counter(day.weekday() for day in dates)
+    return len(dates) > 1 and max(weekdays.values()) >= _WEEKLY_SHARE * len(dates)
+
+
 def infer_streams(observations: Sequence[Observation]) -> list[Stream]:
-    by_stream: dict[str, list[Observation]] = defaultdict(list)
-    for observation in observations:
-        by_stream[observation.stream].append(observation)
-    return [_infer(key, rows) for key, rows in sorted(by_stream.items())]
-
-
-def _infer(key: str, rows: list[Observation]) -> Stream:
-    require_key(key, "stream", rows[0].row)
-    weekdays = [day.weekday() for day in {row.date for row in rows}]
-    commonest = max(weekdays.count(weekday) for weekday in range(7))
-    is_weekly = len(weekdays) > 1 and commonest >= _WEEKLY_SHARE * len(weekdays)
-    kind: Kind = "index"
-    if any(row.denominator is not None for row in rows):
-        kind = "share"
-    elif all(row.value is None or row.value.is_integer() for row in rows):
-        kind = "count"
-    return Stream(key=key, period="week" if is_weekly else "day", kind=kind)
+    by_stream: dict[str, StreamFacts] = defaultdict(StreamFacts)
+    for each in observations:
+        facts = by_stream[each.stream]
+        facts.first_row = facts.first_row or each.row
+        facts.dates[each.date] += 1
+        facts.has_denominators |= each.denominator is not None
+        facts.has_fractions |= each.value is not None and not each.value.is_integer()
+    return [facts.stream(key) for key, facts in sorted(by_stream.items())]

@@ -42,13 +42,13 @@ def configure(
     if before:
         for stream in monitor.streams:
             if stream.key in before.stream_ids and stream not in before.configuration.streams:
-                _fit_to_stored_data(connection, stream, before.stream_ids[stream.key])
+                fit_to_stored_data(connection, stream, before.stream_ids[stream.key])
         monitors.mark_changed(connection, saved.id, saved.region_ids.values())
         installation.jobs.advance(connection, key)
     return saved
 
 
-def _fit_to_stored_data(connection: Connection, stream: Stream, stream_id: int) -> None:
+def fit_to_stored_data(connection: Connection, stream: Stream, stream_id: int) -> None:
     name = quoted(stream.key)
     if stream.kind == "share" and observations.any_unfit_as_share(connection, stream_id):
         raise ConflictError(f"{name} cannot be a share: stored values lack a fitting denominator")

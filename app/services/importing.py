@@ -1,24 +1,35 @@
-"""Loading a file into a monitor, which is created or extended to fit it."""
+"""Loading a file into a monitor, which may be created or extended to fit it."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pydantic import ValidationError
+from sqlalchemy.exc import IntegrityError
 
-from app.domain.errors import FeverlineError, InvalidInputError, problems_in, quoted
+from app.domain.errors import ConflictError, FeverlineError, InvalidInputError, problems_in, quoted
 from app.domain.monitor import Monitor, Region, Stream
 from app.domain.observation import Observation
 from app.formats.inference import infer_streams
+from app.formats.options import ReadingOptions
+from app.formats.reading import Reading
+from app.formats.source import FILE_LIMITS, Limits
+from app.formats.table import Content
 from app.services.configure import configure
-from app.services.ingest import Receipt, ingest_within
+from app.services.fitting import RegionFit, fit_regions, fit_streams, region_test, weekdays_of
+from app.services.import_summary import ImportSummary, summarise
+from app.services.ingest import Batch, Intake
 from app.services.installation import Installation
-from app.store import monitors
+from app.store import batches, monitors
 
 
 @dataclass(frozen=True)
 class Choices:
-    """What the user says about a file. `settings` and `alarm` are further fields of a monitor."""
+    """What the user says about a monitor. `settings` and `alarm` are further fields of it.
+
+    `population` is for new regions that have no other.
+    """
 
     regions: Sequence[Region] = ()
     target: str | None = None
@@ -26,46 +37,166 @@ class Choices:
     kinds: Mapping[str, str] = field(default_factory=dict)
     settings: Mapping[str, Any] = field(default_factory=dict)
     alarm: Mapping[str, Any] = field(default_factory=dict)
+    population: int | None = None
+
+    def named(self, name: str | None, target: str | None) -> "Choices":
+        settings = {**self.settings, "name": name} if name else self.settings
+        return replace(self, settings=settings, target=target)
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A monitor that can hold a file, with its key for each of the file's names."""
+
+    monitor: Monitor
+    regions: Mapping[str, str]
+    streams: Mapping[str, str]
+    notes: list[str]
 
 
 @dataclass(frozen=True)
 class Imported:
-    monitor: Monitor
+    fitted: Fitted
     is_new: bool
-    receipt: Receipt
+    summary: ImportSummary
 
 
-def import_observations(
+@contextmanager
+def reading_for(
     installation: Installation,
     key: str,
-    batch: Sequence[Observation],
-    choices: Choices,
+    content: Content,
+    options: ReadingOptions,
+    *,
+    regions: Sequence[Region] = (),
+    limits: Limits = FILE_LIMITS,
+    on_progress: Callable[[int], None] = lambda _rows: None,
+) -> Iterator[Reading]:
+    """Reads the file before any lock is taken. The monitor's regions help with a wide one."""
+
+    def known() -> list[Region]:
+        with installation.database.reading() as connection:
+            existing = monitors.find(connection, key)
+        return [*(existing.configuration.regions if existing else ()), *regions]
+
+    is_region = region_test(known)
+    with Reading(content, options, limits, is_region=is_region, on_progress=on_progress) as reading:
+        yield reading
+
+
+def import_reading(
+    installation: Installation,
+    key: str,
+    reading: Reading,
     source: str,
-    on_progress: Callable[[int, int], None] = lambda _done, _total: None,
+    choices: Choices | None,
+    *,
+    is_dry_run: bool = False,
+    on_progress: Callable[[int], None] = lambda _values: None,
 ) -> Imported:
-    """One transaction: a refused file leaves no monitor behind either."""
-    with installation.database.writing() as connection:
-        existing = monitors.find(connection, key, lock=True)
-        monitor = monitor_for(key, batch, choices, existing.configuration if existing else None)
-        stored = configure(installation, connection, key, monitor)
-        receipt = ingest_within(installation, connection, stored, batch, source, on_progress)
-    return Imported(monitor, existing is None, receipt)
+    """One transaction: a refused file leaves no monitor behind either.
+
+    Without `choices` the monitor must exist, and stays as it is.
+    """
+    try:
+        with installation.database.writing() as connection:
+            find = monitors.find if choices else monitors.get
+            before = find(connection, key, lock=True)
+            fitted = fit(key, reading, choices, before.configuration if before else None)
+            stored = before
+            if choices or stored is None:
+                stored = configure(installation, connection, key, fitted.monitor)
+            batch = Batch(
+                reading.by_region(fitted.regions, fitted.streams),
+                weekdays_of(reading, fitted.streams),
+                reading.explained,
+                choices.periods if choices else (),
+            )
+            intake = Intake(installation, connection, stored, source, is_dry_run=is_dry_run)
+            tally = intake.take(batch, on_progress)
+            summary = summarise(reading, fitted.regions, fitted.streams, fitted.notes, tally)
+            if is_dry_run:
+                connection.rollback()
+            elif tally.batch_id:
+                batches.change(connection, tally.batch_id, summary=summary.model_dump(mode="json"))
+    except IntegrityError:
+        raise ConflictError("another request was creating this monitor; try again") from None
+    return Imported(fitted, before is None, summary)
+
+
+def fit(name: str, reading: Reading, choices: Choices | None, existing: Monitor | None) -> Fitted:
+    given, region_fit = _with_regions(name, reading, choices, existing)
+    keys, streams, notes = fit_streams(reading, existing, given.target, may_add=bool(choices))
+    monitor = existing
+    if choices or monitor is None:
+        # A publisher's entry lists its best target first.
+        if (
+            not (existing or given.target or reading.layout.stream)
+            and reading.layout.publisher.name
+        ):
+            given = replace(given, target=next(iter(keys.values()), None))
+        monitor = _monitor_with(name, streams, given, existing)
+    for stream in monitor.streams:
+        is_fed = stream.key in keys.values() and stream.key not in given.periods
+        if is_fed and reading.are_weeks and stream.period == "day":
+            cause = (
+                f"the file has weeks, but the period of {quoted(stream.key)} is a day; give them "
+                "a stream of their own with --stream"
+            )
+            raise InvalidInputError.because(cause, field="date")
+    return Fitted(monitor, region_fit.keys, keys, region_fit.notes + notes)
+
+
+def all_observations(
+    reading: Reading, choices: Choices
+) -> tuple[list[Observation], Choices, list[str]]:
+    """A whole file in memory, the choices with what the file adds to them, and notes."""
+    choices, region_fit = _with_regions("Backtest", reading, choices, None)
+    keys, _, _ = fit_streams(reading, None, choices.target, may_add=True)
+    rows = [row for part in reading.by_region(region_fit.keys, keys) for row in part]
+    kinds = {keys[key]: kind for key, kind in reading.kinds.items() if key in keys}
+    choices = replace(choices, kinds={**kinds, **choices.kinds})
+    return rows, choices, reading.notes + region_fit.notes
+
+
+def _with_regions(
+    name: str, reading: Reading, choices: Choices | None, existing: Monitor | None
+) -> tuple[Choices, RegionFit]:
+    """The choices gain the regions that need no file, and their country."""
+    given = choices or Choices()
+    regions = {it.key: it for it in (*(existing.regions if existing else ()), *given.regions)}
+    country = given.settings.get("country") or (existing.country if existing else None)
+    found = fit_regions(
+        reading,
+        name,
+        list(regions.values()),
+        country=country,
+        may_add=choices is not None and (not given.regions or given.population is not None),
+        population=given.population,
+    )
+    implied = {"country": found.country} if found.country and not (existing or country) else {}
+    settings = {**given.settings, **implied}
+    return replace(given, regions=[*given.regions, *found.added], settings=settings), found
 
 
 def monitor_for(
     name: str, batch: Sequence[Observation], choices: Choices, existing: Monitor | None = None
 ) -> Monitor:
+    return _monitor_with(name, infer_streams(batch), choices, existing)
+
+
+def _monitor_with(
+    name: str, inferred_streams: Sequence[Stream], choices: Choices, existing: Monitor | None
+) -> Monitor:
     """Nothing is dropped from an existing monitor, and its streams are not guessed at again."""
-    if not batch:
+    if not inferred_streams:
         raise InvalidInputError.because("there are no observations")
-    if not existing and not choices.regions:
-        raise FeverlineError(f"the monitor {quoted(name)} is new, so it needs --regions FILE")
     base: dict[str, Any] = existing.model_dump() if existing else {"name": name}
     regions = {
         each.key: each for each in (*(existing.regions if existing else ()), *choices.regions)
     }
     streams = {each.key: each for each in (existing.streams if existing else ())}
-    for inferred in infer_streams(batch):
+    for inferred in sorted(inferred_streams, key=lambda each: each.key):
         for key in streams.keys() - {inferred.key}:
             if key.casefold() == inferred.key.casefold():
                 raise FeverlineError(
@@ -79,11 +210,15 @@ def monitor_for(
     target = choices.target or base.get("target")
     if target is None and len(streams) > 1:
         raise FeverlineError(f"choose the stream to forecast with --target: {', '.join(streams)}")
+    # Parameters belong to one model.
+    is_same_model = choices.settings.get("model") in (None, base.get("model"))
+    parameters = base.get("parameters", {}) if is_same_model else {}
     try:
         return Monitor.model_validate(
             {
                 **base,
                 **choices.settings,
+                "parameters": {**parameters, **choices.settings.get("parameters", {})},
                 "alarm": {**base.get("alarm", {}), **choices.alarm},
                 "target": target or next(iter(streams)),
                 "regions": list(regions.values()),

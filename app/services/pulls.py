@@ -1,11 +1,171 @@
-"""Scheduled pulls of a URL. None can be set up yet."""
+"""Scheduled pulls: a URL is fetched, and read like any other file."""
 
+import hashlib
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from tempfile import TemporaryFile
+from typing import IO, Any
+
+from sqlalchemy import Connection, Row
+
+from app.domain.errors import FeverlineError, InvalidInputError, NotFoundError
+from app.formats.options import ReadingOptions
+from app.formats.source import NETWORK_LIMITS
+from app.notify.download import DownloadError, download
+from app.notify.transport import parse_url
+from app.services.importing import Choices, Imported, import_reading, reading_for
 from app.services.installation import Installation
+from app.store import monitors, pulls
+
+logger = logging.getLogger(__name__)
+
+USUAL_MINUTES, FEWEST_MINUTES, MOST_MINUTES = 6 * 60, 5, 31 * 24 * 60
+_LONGEST_URL = 4000
+
+
+def add_pull(
+    installation: Installation,
+    key: str,
+    url: str,
+    options: ReadingOptions,
+    every_minutes: int,
+    choices: Choices | None = None,
+    *,
+    is_dry_run: bool = False,
+) -> tuple[int | None, Imported]:
+    """Fetches at once, so that a URL which cannot be read is never scheduled.
+
+    With `choices`, that first fetch may create or extend the monitor. Later ones never do.
+    """
+    try:
+        host = parse_url(url).host
+    except ValueError as error:
+        raise InvalidInputError.because(str(error), field="url") from None
+    if len(url) > _LONGEST_URL:
+        raise InvalidInputError.because(f"is longer than {_LONGEST_URL:,} characters", field="url")
+    if not FEWEST_MINUTES <= every_minutes <= MOST_MINUTES:
+        raise InvalidInputError.because("must be from 5 minutes to 31 days", field="every")
+    if choices is None:
+        with installation.database.reading() as connection:
+            monitors.get(connection, key)
+    secret = installation.vault.encrypt(url)
+    with _fetched(installation, url) as (file, digest):
+        done = _import(installation, key, file, host, options, choices, is_dry_run=is_dry_run)
+    if is_dry_run:
+        return None, done
+    if len(streams := done.summary.streams) == 1 and not (options.stream or options.stream_column):
+        # The first fetch may have named the stream after the target.
+        renamed = streams[0] not in done.fitted.streams
+        options = options.model_copy(update={"stream": streams[0]} if renamed else {})
+    now = installation.clock()
+    with installation.database.writing() as connection:
+        pull_id = pulls.add(
+            connection,
+            monitor_id=monitors.get(connection, key).id,
+            url=secret,
+            host=host,
+            options=options.model_dump(mode="json", exclude_defaults=True),
+            every_minutes=every_minutes,
+            due_at=now + timedelta(minutes=every_minutes),
+            tried_at=now,
+            succeeded_at=now,
+            outcome=_outcome_of(done),
+            digest=digest,
+        )
+    return pull_id, done
+
+
+def get_pull(connection: Connection, pull_id: int, monitor: str | None = None) -> Row[Any]:
+    pull = pulls.find(connection, pull_id)
+    if pull is None or monitor not in (None, pull.monitor):
+        raise NotFoundError(f"there is no pull {pull_id}")
+    return pull
+
+
+def remove_pull(installation: Installation, pull_id: int, monitor: str | None = None) -> None:
+    """What it has stored stays."""
+    with installation.database.writing() as connection:
+        pulls.remove(connection, get_pull(connection, pull_id, monitor).id)
+
+
+def make_due(installation: Installation, connection: Connection, pull_id: int) -> None:
+    """The file is read again even if it has not changed: the monitor may have."""
+    pull = get_pull(connection, pull_id)
+    pulls.change(connection, pull.id, due_at=installation.clock(), digest=None)
+
+
+def pull_soon(installation: Installation, pull_id: int, monitor: str) -> None:
+    with installation.database.writing() as connection:
+        make_due(installation, connection, get_pull(connection, pull_id, monitor).id)
+        installation.jobs.pull(connection, pull_id)
 
 
 def due_pulls(installation: Installation) -> list[int]:
-    return []
+    with installation.database.reading() as connection:
+        return pulls.due(connection, installation.clock())
 
 
 def run_pull(installation: Installation, pull_id: int) -> None:
-    raise NotImplementedError
+    """Does nothing unless it is due. A failure is recorded, and sets the time of the next try."""
+    now = installation.clock()
+    with installation.database.reading() as connection:
+        pull = pulls.find(connection, pull_id)
+    if pull is None or pull.due_at > now:
+        return
+    wait = timedelta(minutes=pull.every_minutes)
+    changes: dict[str, object] = {"failures": pull.failures + 1}
+    soon = min(wait, timedelta(minutes=2 ** min(pull.failures, 16)))
+    try:
+        changes = _pull(installation, pull) | {"failures": 0, "succeeded_at": now}
+    except FeverlineError as error:
+        changes["outcome"] = str(error)
+        if isinstance(error, DownloadError) and error.may_pass:
+            wait = max(soon, timedelta(seconds=min(error.retry_after, wait.total_seconds())))
+    except Exception:
+        # Left due, it would ask the publisher again every few seconds.
+        logger.exception("The pull %d failed", pull_id)
+        changes["outcome"], wait = "an internal fault, which the worker has logged", soon
+    with installation.database.writing() as connection:
+        pulls.change(connection, pull_id, tried_at=now, due_at=now + wait, **changes)
+
+
+def _pull(installation: Installation, pull: Row[Any]) -> dict[str, object]:
+    with _fetched(installation, installation.vault.decrypt(pull.url)) as (file, digest):
+        # Reading it again would bring back what someone has since corrected or undone.
+        if digest == pull.digest:
+            return {"outcome": "The file has not changed."}
+        options = ReadingOptions.model_validate(pull.options)
+        done = _import(installation, pull.monitor, file, pull.host, options, None)
+    return {"outcome": _outcome_of(done), "digest": digest}
+
+
+@contextmanager
+def _fetched(installation: Installation, url: str) -> Iterator[tuple[IO[bytes], str]]:
+    with TemporaryFile() as file:
+        download(url, file, NETWORK_LIMITS.size, installation.guard, installation.clock())
+        file.seek(0)
+        yield file, hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _import(
+    installation: Installation,
+    key: str,
+    file: IO[bytes],
+    host: str,
+    options: ReadingOptions,
+    choices: Choices | None,
+    *,
+    is_dry_run: bool = False,
+) -> Imported:
+    regions = choices.regions if choices else ()
+    with reading_for(
+        installation, key, file, options, regions=regions, limits=NETWORK_LIMITS
+    ) as it:
+        source = f"pull from {host}"
+        return import_reading(installation, key, it, source, choices, is_dry_run=is_dry_run)
+
+
+def _outcome_of(done: Imported) -> str:
+    return next(done.summary.what_it_changed())

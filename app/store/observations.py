@@ -3,17 +3,20 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, Row, Select, exists, func, insert, select, tuple_
+from sqlalchemy import Connection, Row, Select, exists, func, select, tuple_
 
 from app.domain.observation import Observation
+from app.store.batches import void_batches
 from app.store.monitors import StoredMonitor
 from app.store.tables.monitors import regions, streams
 from app.store.tables.observations import batches, observations
 
 _ROWS_PER_INSERT = 5000
 _stored = observations.c
+_COLUMNS = f"{observations.name} (batch_id, region_id, stream_id, date, value, denominator, as_of)"
 
 
 @dataclass(frozen=True)
@@ -25,32 +28,44 @@ class Selection:
     as_of: datetime | None = None
 
 
-def append(
-    connection: Connection,
-    monitor: StoredMonitor,
-    rows: Sequence[Observation],
-    *,
-    source: str,
-    now: datetime,
-    on_progress: Callable[[int, int], None],
-) -> None:
-    batch = insert(batches).values(monitor_id=monitor.id, source=source, received_at=now)
-    batch_id = connection.execute(batch.returning(batches.c.id)).scalar_one()
-    for start in range(0, len(rows), _ROWS_PER_INSERT):
-        chunk = [
-            {
-                "batch_id": batch_id,
-                "region_id": monitor.region_ids[each.region],
-                "stream_id": monitor.stream_ids[each.stream],
-                "date": each.date,
-                "value": each.value,
-                "denominator": each.denominator,
-                "as_of": each.as_of,
-            }
-            for each in rows[start : start + _ROWS_PER_INSERT]
+class Appender:
+    """Writes one batch, which exists once it has a row. Call `flush` last."""
+
+    def __init__(
+        self, connection: Connection, monitor: StoredMonitor, new_batch: Callable[[], int]
+    ) -> None:
+        self._connection, self._monitor, self._new_batch = connection, monitor, new_batch
+        self._waiting: list[Observation] = []
+        self.batch_id: int | None = None
+
+    def add(self, rows: Sequence[Observation]) -> None:
+        self._waiting += rows
+        if len(self._waiting) >= _ROWS_PER_INSERT:
+            self.flush()
+
+    def flush(self) -> None:
+        """Straight to the driver: SQLAlchemy's work on each row would double an import's time."""
+        if not self._waiting:
+            return
+        connection, dialect = self._connection, self._connection.dialect
+        self.batch_id = batch = self.batch_id or self._new_batch()
+        region_ids, stream_ids = self._monitor.region_ids, self._monitor.stream_ids
+        day_of, moment_of = (
+            cache(it.type.dialect_impl(dialect).bind_processor(dialect) or (lambda value: value))
+            for it in (_stored.date, _stored.as_of)
+        )
+        rows = [
+            (batch, region_ids[region], stream_ids[key], day_of(day), *numbers, moment_of(as_of))
+            for day, region, key, *numbers, as_of, _ in self._waiting
         ]
-        connection.execute(insert(observations), chunk)
-        on_progress(start + len(chunk), len(rows))
+        self._waiting = []
+        if dialect.name == "sqlite":
+            connection.exec_driver_sql(f"INSERT INTO {_COLUMNS} VALUES (?,?,?,?,?,?,?)", rows)
+            return
+        driver: Any = connection.connection.driver_connection
+        with driver.cursor() as cursor, cursor.copy(f"COPY {_COLUMNS} FROM STDIN") as copy:
+            for row in rows:
+                copy.write_row(row)
 
 
 def latest_batch(connection: Connection, monitor_id: int) -> int:
@@ -66,8 +81,12 @@ def versions(
     *,
     dates: tuple[date, date] | None = None,
     through_batch: int | None = None,
+    only_standing: bool = False,
 ) -> list[Observation]:
-    """Every version of a region's observations, each after those that it supersedes."""
+    """Every version of a region's observations, each after those that it supersedes.
+
+    `only_standing` leaves out the imports that were undone, and the rows that undid them.
+    """
     query = select(
         _stored.date, _stored.stream_id, _stored.value, _stored.denominator, _stored.as_of
     ).where(_stored.region_id == monitor.region_ids[region])
@@ -78,9 +97,18 @@ def versions(
         )
     if through_batch is not None:
         query = query.where(_stored.batch_id <= through_batch)
+    if only_standing:
+        query = query.where(_stored.batch_id.not_in(void_batches(monitor.id)))
     keys = {stream_id: key for key, stream_id in monitor.stream_ids.items()}
     rows = connection.execute(query.order_by(_stored.as_of, _stored.id)).all()
     return [Observation(day, region, keys[stream], *rest) for day, stream, *rest in rows]
+
+
+def spans_of_batch(connection: Connection, batch_id: int) -> dict[int, tuple[date, date]]:
+    """A batch's first and last date, by the id of each region that it touched."""
+    query = select(_stored.region_id, func.min(_stored.date), func.max(_stored.date))
+    rows = connection.execute(query.where(_stored.batch_id == batch_id).group_by(_stored.region_id))
+    return {region_id: (first, last) for region_id, first, last in rows}
 
 
 def page(

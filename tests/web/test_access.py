@@ -43,8 +43,10 @@ def test_each_role_can_do_its_part_of_every_route_and_no_more(service, role, all
     for verb, path in operations(service):
         if path.startswith("/api"):
             kind = {"GET": "read", "POST": "report", "PUT": "configure"}.get(verb)
-            if verb != "GET" and re.search("/(alarms|silences)", path):
+            if verb != "GET" and re.search("/(alarms|silences|imports|pulls/1/run)", path):
                 kind = "configure"
+            elif verb == "POST" and path.endswith("/pulls"):
+                kind = "administer"
             may = kind in allowed and "webhooks" not in path
             assert (client.request(verb, path, json={}).status_code != 403) == may, (verb, path)
 

@@ -1,6 +1,9 @@
 """What feeds have sent."""
 
 from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
     Column,
     Date,
     Double,
@@ -8,10 +11,12 @@ from sqlalchemy import (
     Index,
     Table,
     Text,
+    false,
 )
 
 from app.store.tables.base import Moment, Serial, metadata
 
+# A batch is an import, or a correction: rows that put back what an undone import had changed.
 batches = Table(
     "fl_batches",
     metadata,
@@ -19,6 +24,11 @@ batches = Table(
     Column("monitor_id", ForeignKey("fl_monitors.id"), nullable=False, index=True),
     Column("source", Text, nullable=False),
     Column("received_at", Moment, nullable=False),
+    Column("stored", BigInteger, nullable=False, server_default="0"),
+    Column("summary", JSON),
+    Column("is_correction", Boolean, nullable=False, server_default=false()),
+    Column("undone_at", Moment),
+    Column("undone_by", Text),
 )
 
 # Append-only. A row without a value is a withdrawal.
@@ -34,4 +44,16 @@ observations = Table(
     Column("denominator", Double),
     Column("as_of", Moment, nullable=False),
     Index("ix_fl_observations_versions", "region_id", "stream_id", "date", "as_of"),
+)
+
+# Worked out again for the dates around each change.
+quality_flags = Table(
+    "fl_quality_flags",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("region_id", ForeignKey("fl_regions.id"), nullable=False, index=True),
+    Column("stream_id", ForeignKey("fl_streams.id"), nullable=False),
+    Column("date", Date, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("message", Text, nullable=False),
 )

@@ -8,7 +8,7 @@ from app.domain.roles import Permission
 from app.services.configure import put_monitor
 from app.store import monitors
 from app.web.api.paging import Page, Paging
-from app.web.dependencies import Service, requires
+from app.web.dependencies import CurrentCaller, Service, requires
 
 router = APIRouter(prefix="/monitors", tags=["monitors"])
 
@@ -24,9 +24,9 @@ def _keyed(key: str, monitor: Monitor) -> KeyedMonitor:
 
 
 @router.get("", dependencies=requires(Permission.READ))
-def list_monitors(service: Service, paging: Paging) -> Page[KeyedMonitor]:
+def list_monitors(service: Service, paging: Paging, caller: CurrentCaller) -> Page[KeyedMonitor]:
     with service.database.reading() as connection:
-        keys = paging.slice_of(monitors.keys(connection))
+        keys = paging.slice_of(list(filter(caller.may_see, monitors.keys(connection))))
         items = [_keyed(key, monitors.get(connection, key).configuration) for key in keys.items]
     return Page(items=items, next=keys.next)
 

@@ -4,26 +4,54 @@ from datetime import date, datetime, time
 from operator import attrgetter
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, HTTPException, Query, Request
-from pydantic import BaseModel, Field
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
+from pydantic import BaseModel, ConfigDict, Field
 from starlette.concurrency import run_in_threadpool
 
 from app.domain.calendar import parse_moment
 from app.domain.errors import InvalidInputError, NotFoundError, quoted
 from app.domain.roles import Permission
-from app.formats.observations import from_csv, from_json
-from app.formats.table import decode
-from app.services.ingest import Receipt, ingest
+from app.formats.options import ReadingOptions
+from app.formats.source import NETWORK_LIMITS
+from app.services.import_summary import ImportSummary
+from app.services.importing import import_reading, reading_for
 from app.services.installation import Installation
 from app.store import monitors, observations
 from app.store.observations import Selection
+from app.web import auditing
+from app.web.api import imports, pulls
 from app.web.api.paging import Page, Paging, Window
 from app.web.dependencies import CurrentCaller, Service, requires
-from app.web.gate import LARGEST_BODY
 
 router = APIRouter(prefix="/monitors/{monitor}", tags=["observations"])
+router.include_router(imports.router)
+router.include_router(pulls.router)
 
-_READERS = {"application/json": from_json, "text/csv": from_csv}
+# The body's own bytes say what it is. A wrong type is refused since it shows a wrong request.
+_FILE_TYPES = (
+    *("text/tab-separated-values", "application/x-ndjson", "application/jsonl", "application/csv"),
+    *("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", "application/zip"),
+    *("application/vnd.ms-excel", "application/gzip", "application/x-gzip"),
+    "application/octet-stream",
+)
+
+
+class Sending(ReadingOptions):
+    # Feeds have always been free to add parameters of their own.
+    model_config = ConfigDict(extra="ignore")
+
+    dry_run: bool = Field(False, description="Answer with the summary, and store nothing.")
+
+
+class Receipt(BaseModel):
+    received: int
+    stored: int
+    unchanged: int = Field(description="Already stored.")
+    summary: ImportSummary | None = Field(
+        None,
+        exclude_if=lambda summary: summary is None,
+        description="Left out for a body in Feverline's own form, with nothing assumed or flagged.",
+    )
 
 
 class SentObservation(BaseModel):
@@ -56,6 +84,7 @@ _BODY = {
             "schema": {"type": "string"},
             "example": "date,region,stream,value\n2025-01-31,bronx,ed_ili,73\n",
         },
+        "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
     },
 }
 
@@ -64,18 +93,42 @@ _BODY = {
     "/observations", dependencies=requires(Permission.REPORT), openapi_extra={"requestBody": _BODY}
 )
 async def send_observations(
-    monitor: str, request: Request, service: Service, caller: CurrentCaller
+    monitor: str,
+    sending: Annotated[Sending, Query()],
+    request: Request,
+    response: Response,
+    service: Service,
+    caller: CurrentCaller,
 ) -> Receipt:
     """All or nothing. 200 means that the batch is on disk; a repeat changes nothing."""
     media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
-    if media_type not in _READERS:
-        raise HTTPException(415, f"set Content-Type to {' or '.join(_READERS)}")
+    if media_type not in ("application/json", "text/csv", *_FILE_TYPES):
+        kinds = "application/json, text/csv or, for any other file, application/octet-stream"
+        raise HTTPException(415, f"set Content-Type to {kinds}")
+    if request.headers.get("content-encoding", "gzip").lower() not in ("gzip", "identity"):
+        raise HTTPException(415, "the only Content-Encoding that is read is gzip")
+    for name in request.query_params:
+        if "-" in name and (meant := name.replace("-", "_")) in Sending.model_fields:
+            raise InvalidInputError.because(f"is written {meant} here", field=name)
     body = await request.body()
 
     def take() -> Receipt:
-        batch = _READERS[media_type](decode(body, LARGEST_BODY))
-        return ingest(service, monitor, batch, source=f"key {caller.name}")
+        with reading_for(service, monitor, body, sending, limits=NETWORK_LIMITS) as reading:
+            summary = import_reading(
+                service, monitor, reading, caller.label, None, is_dry_run=sending.dry_run
+            ).summary
+        is_plain = reading.layout.is_own_form and not (reading.notes or summary.flagged)
+        if summary.id:
+            response.headers["feverline-import"] = str(summary.id)
+        return Receipt(
+            received=summary.received,
+            stored=summary.stored,
+            unchanged=summary.unchanged,
+            summary=None if is_plain and not sending.dry_run else summary,
+        )
 
+    if sending.dry_run:
+        auditing.changes_nothing(request)
     return await run_in_threadpool(take)
 
 

@@ -1,0 +1,66 @@
+"""Quality flags."""
+
+from collections.abc import Collection, Sequence
+from datetime import date
+from typing import Any
+
+from sqlalchemy import Connection, Row, delete, func, insert, select
+
+from app.domain.quality import Flag
+from app.store.monitors import StoredMonitor
+from app.store.tables.monitors import regions, streams
+from app.store.tables.observations import quality_flags
+
+_flag = quality_flags.c
+
+
+def replace(
+    connection: Connection,
+    monitor: StoredMonitor,
+    region: str,
+    dates: tuple[date, date],
+    flags: Sequence[Flag],
+) -> None:
+    region_id = monitor.region_ids[region]
+    connection.execute(
+        delete(quality_flags).where(_flag.region_id == region_id, _flag.date.between(*dates))
+    )
+    if flags:
+        rows = [
+            {"stream_id": monitor.stream_ids[it.stream], "region_id": region_id}
+            | {"date": it.date, "kind": it.kind, "message": it.message}
+            for it in flags
+        ]
+        connection.execute(insert(quality_flags), rows)
+
+
+def newest(
+    connection: Connection,
+    monitor: StoredMonitor,
+    *,
+    region: str | None = None,
+    offset: int = 0,
+    limit: int,
+) -> Sequence[Row[Any]]:
+    query = (
+        select(quality_flags, regions.c.key.label("region"), streams.c.key.label("stream"))
+        .join(regions, regions.c.id == _flag.region_id)
+        .join(streams, streams.c.id == _flag.stream_id)
+        .where(regions.c.monitor_id == monitor.id)
+        .order_by(_flag.date.desc(), _flag.region_id, _flag.id)
+    )
+    if region is not None:
+        query = query.where(_flag.region_id == monitor.region_id(region))
+    return connection.execute(query.offset(offset).limit(limit)).all()
+
+
+def counts(
+    connection: Connection, region_ids: Collection[int], since: date
+) -> dict[tuple[int, int], int]:
+    """By the ids of region and stream."""
+    query = (
+        select(_flag.region_id, _flag.stream_id, func.count())
+        .where(_flag.region_id.in_(region_ids), _flag.date >= since)
+        .group_by(_flag.region_id, _flag.stream_id)
+    )
+    return {(region, stream): count for region, stream, count in connection.execute(query)}

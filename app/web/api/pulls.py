@@ -1,0 +1,66 @@
+"""A monitor's scheduled pulls."""
+
+from datetime import datetime
+
+from fastapi import APIRouter, Request
+from pydantic import BaseModel, Field
+
+from app.domain.monitor import Configuration
+from app.domain.roles import Permission
+from app.formats.options import ReadingOptions
+from app.services import pulls as service_pulls
+from app.services.pulls import FEWEST_MINUTES, MOST_MINUTES, USUAL_MINUTES
+from app.store import monitors, pulls
+from app.web import auditing
+from app.web.api.paging import Page, Paging
+from app.web.dependencies import Service, requires
+
+router = APIRouter(prefix="/pulls")
+
+
+class NewPull(Configuration):
+    url: str = Field(description="Stored encrypted, and never shown again.")
+    every_minutes: int = Field(USUAL_MINUTES, ge=FEWEST_MINUTES, le=MOST_MINUTES)
+    options: ReadingOptions = ReadingOptions()
+
+
+class StoredPull(BaseModel, from_attributes=True):
+    id: int
+    host: str
+    every_minutes: int
+    options: dict[str, object]
+    due_at: datetime
+    tried_at: datetime | None
+    succeeded_at: datetime | None
+    failures: int = Field(description="Tries since the last that worked.")
+    outcome: str | None = Field(description="Of the latest try.")
+
+
+@router.get("", dependencies=requires(Permission.READ))
+def list_pulls(monitor: str, service: Service, paging: Paging) -> Page[StoredPull]:
+    with service.database.reading() as connection:
+        rows = pulls.of_monitor(connection, monitors.get(connection, monitor).id)
+    return paging.slice_of([StoredPull.model_validate(row) for row in rows])
+
+
+@router.post("", dependencies=requires(Permission.ADMINISTER), status_code=201)
+def add_pull(monitor: str, body: NewPull, request: Request, service: Service) -> StoredPull:
+    """Fetches at once. A URL that cannot be fetched or read is refused, and not scheduled."""
+    pull_id, _ = service_pulls.add_pull(
+        service, monitor, body.url, body.options, body.every_minutes
+    )
+    auditing.describe(request, f"Added pull {pull_id}")
+    with service.database.reading() as connection:
+        return StoredPull.model_validate(service_pulls.get_pull(connection, pull_id or 0))
+
+
+@router.post("/{pull_id}/run", dependencies=requires(Permission.CONFIGURE), status_code=202)
+def run_pull(monitor: str, pull_id: int, service: Service) -> None:
+    """Asks a worker to fetch now."""
+    service_pulls.pull_soon(service, pull_id, monitor)
+
+
+@router.delete("/{pull_id}", dependencies=requires(Permission.ADMINISTER), status_code=204)
+def remove_pull(monitor: str, pull_id: int, service: Service) -> None:
+    """What it has stored stays."""
+    service_pulls.remove_pull(service, pull_id, monitor)

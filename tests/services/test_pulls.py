@@ -1,0 +1,147 @@
+import gzip
+from dataclasses import replace
+from datetime import datetime
+
+import pytest
+from sqlalchemy import select
+
+from app.notify import download
+from app.notify.addresses import AddressGuard
+from app.services import pulls
+from app.store.tables.pulls import pulls as pulls_table
+from tests.support.files import command_line
+from tests.support.publisher import Publisher
+
+FIRST = "day,area,n\n2025-10-01,North,5\n"
+SECOND = FIRST + "2025-10-02,North,6\n"
+PATH = "/api/v1/monitors/fever/pulls"
+
+
+@pytest.fixture
+def publisher():
+    with Publisher(FIRST) as publisher:
+        yield publisher
+
+
+@pytest.fixture
+def pulling(service, publisher):
+    service.create()
+    body = {"url": publisher.url, "every_minutes": 60, "options": {"stream": "visits"}}
+    service.call("POST", "/monitors/fever/pulls", json=body)
+    return service
+
+
+def after(service, installation=None, **span):
+    """The pull's state, once what is due by then has run."""
+    service.clock.skip(**span)
+    for pull_id in pulls.due_pulls(service.installation):
+        pulls.run_pull(installation or service.installation, pull_id)
+    (pull,) = service.items("pulls")
+    wait = datetime.fromisoformat(pull["due_at"]) - service.clock()
+    return pull | {"minutes_to_wait": wait.total_seconds() / 60}
+
+
+def values(service):
+    return [each["value"] for each in service.items("observations")]
+
+
+def test_a_pull_keeps_a_monitor_current_on_its_schedule(pulling, publisher):
+    publisher.body = SECOND
+    after(pulling, minutes=59)
+    assert (values(pulling), len(publisher.paths)) == ([5], 1)
+    assert "1 stored, 1 unchanged" in after(pulling, minutes=1)["outcome"]
+    assert values(pulling) == [5, 6]
+    pulling.call("DELETE", "/monitors/fever/pulls/1")
+    pulling.clock.skip(days=1)
+    assert (pulls.due_pulls(pulling.installation), values(pulling)) == ([], [5, 6])
+
+
+def test_an_unchanged_file_does_not_bring_back_what_was_undone_unless_asked(pulling):
+    pulling.call("POST", "/monitors/fever/imports/1/undo")
+    assert (after(pulling, hours=1)["outcome"], values(pulling)) == (
+        "The file has not changed.",
+        [],
+    )
+    pulling.call("POST", "/monitors/fever/pulls/1/run")
+    after(pulling, seconds=1)
+    assert values(pulling) == [5]
+
+
+def test_the_url_is_neither_stored_nor_shown_in_the_clear(pulling, publisher):
+    publisher.answers = [(404, {}, b"")]
+    shown = [
+        after(pulling, hours=1),
+        pulling.items("imports"),
+        pulling.execute(select(pulls_table)),
+    ]
+    assert "hunter2" not in str(shown)
+    assert publisher.paths[-1].endswith("token=hunter2")
+
+
+def test_passing_faults_are_retried_sooner_and_then_later(pulling, publisher):
+    cut_short = (200, {"content-length": "999"}, SECOND.encode())
+    publisher.answers = [(503, {}, b""), cut_short, (429, {"retry-after": "600"}, b"")]
+    waits = [after(pulling, hours=1)["minutes_to_wait"] for _ in range(4)]
+    assert (waits, values(pulling)) == ([1, 2, 10, 60], [5])
+
+
+def test_a_file_that_is_refused_stores_nothing_and_says_why(pulling, publisher):
+    publisher.body = SECOND + "2025-10-03,North,-1\n"
+    pull = after(pulling, hours=1)
+    assert (pull["failures"], pull["minutes_to_wait"], values(pulling)) == (1, 60, [5])
+    assert pull["outcome"] == "row 4, value: -1 is negative"
+
+
+def test_redirects_are_followed_and_gzip_is_unpacked(pulling, publisher):
+    packed = (200, {"content-encoding": "gzip"}, gzip.compress(SECOND.encode()))
+    publisher.answers = [(302, {"location": "/moved"}, b""), packed]
+    after(pulling, hours=1)
+    assert (publisher.paths[-1], values(pulling)) == ("/moved", [5, 6])
+    publisher.answers = [(302, {"location": "/again"}, b"")] * 6
+    assert "more than 5 redirects" in after(pulling, hours=1)["outcome"]
+
+
+def test_the_guard_holds_at_every_fetch_and_every_redirect(pulling, publisher):
+    closed = replace(pulling.installation, guard=AddressGuard())
+    assert "not a public address" in after(pulling, closed, hours=1)["outcome"]
+    assert len(publisher.paths) == 1
+
+    class FirstHopOnly(AddressGuard):
+        def addresses(self, host):
+            is_first = len(publisher.paths) == 1
+            return (pulling.installation.guard if is_first else closed.guard).addresses(host)
+
+    publisher.answers = [(302, {"location": "/inner"}, b"")]
+    pull = after(pulling, replace(pulling.installation, guard=FirstHopOnly()), hours=1)
+    assert ("not a public address" in pull["outcome"], len(publisher.paths)) == (True, 2)
+
+
+def test_an_answer_that_stalls_or_is_too_large_is_dropped(pulling, publisher, monkeypatch):
+    monkeypatch.setattr(download, "LONGEST_SECONDS", 0.2)
+    publisher.body = SECOND
+    publisher.may_finish.clear()
+    assert "took more than" in after(pulling, hours=1)["outcome"]
+    monkeypatch.setattr(download, "LONGEST_SECONDS", 30)
+    monkeypatch.setattr(pulls, "NETWORK_LIMITS", replace(pulls.NETWORK_LIMITS, size=10))
+    assert "larger than" in after(pulling, hours=1)["outcome"]
+    assert values(pulling) == [5]
+
+
+def test_a_url_that_cannot_be_read_is_never_scheduled(service, publisher):
+    service.create()
+    publisher.answers = [(404, {}, b"")]
+    for url, message in ((publisher.url, "HTTP 404"), ("data.csv", "must be an http")):
+        assert message in service.client.post(PATH, json={"url": url}).json()["detail"]
+    assert service.items("pulls") == []
+
+
+def test_one_command_makes_a_monitor_and_keeps_it_current(publisher, tmp_path, monkeypatch, capsys):
+    feverline = command_line(tmp_path, monkeypatch, capsys)
+    monkeypatch.setenv("FEVERLINE_WEBHOOK_ALLOW", "127.0.0.1/32")
+    publisher.body = FIRST.replace("North", "Ohio")
+    assert "Pull 1 repeats" in feverline("pull add --monitor m --target ili", publisher.url)
+    publisher.body = SECOND.replace("North", "Ohio")
+    assert "1 stored, 1 unchanged" in feverline("pull run 1")
+    assert "127.0.0.1  working" in feverline("pull list")
+    feverline("pull remove 1")
+    assert "there is no pull 1" in feverline("pull run 1")

@@ -1,0 +1,35 @@
+"""Reading small files in tests."""
+
+import sys
+
+import pytest
+
+from app.cli.main import main
+from app.formats.options import ReadingOptions
+from app.formats.reading import Reading, read_observations
+
+
+def read(content, **options):
+    rows = read_observations(content, ReadingOptions(**options))
+    return [(str(row.date), row.region, row.stream, row.value) for row in rows]
+
+
+def notes_of(content, **options):
+    with Reading(content, ReadingOptions(**options)) as reading:
+        return " ".join(reading.notes)
+
+
+def command_line(tmp_path, monkeypatch, capsys):
+    """Runs commands in this process. Each returns its output, or its error message."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("FEVERLINE_DATA_DIR", str(tmp_path / "data"))
+    monkeypatch.delenv("FEVERLINE_DATABASE_URL", raising=False)
+
+    def run(line, *more):
+        monkeypatch.setattr(sys, "argv", ["feverline", *line.split(), *map(str, more)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        output = capsys.readouterr().out
+        return ended.value.code or output
+
+    return run
