@@ -9,7 +9,7 @@ from app.domain.monitor import Stream
 from app.domain.phrasing import amount, chance, day, moment
 from app.notify.notices import Data, Event
 
-_TITLES: dict[Event, str] = {
+TITLES: dict[Event, str] = {
     "alarm.raised": "Alarm",
     "alarm.escalated": "Rising again",
     "alarm.reminder": "Reminder of an alarm",
@@ -18,6 +18,7 @@ _TITLES: dict[Event, str] = {
     "alarm.cleared": "Alarm cleared",
     "feed.stale": "Feed late",
     "feed.recovered": "Feed recovered",
+    "webhook.test": "Test",
 }
 _NAMED_IN_A_TITLE = 3
 _PROBABLY_PASSED = 0.5
@@ -64,7 +65,7 @@ def message_of(bodies: Sequence[str]) -> Message:
     names = list(dict.fromkeys(item.heading for item in items))
     count = first.get("outage_regions", len(names))
     place = ", ".join(names) if len(names) == count <= _NAMED_IN_A_TITLE else f"{count:,} regions"
-    what = "Closed as false" if all(it.get("closed_as_false") for it in found) else _TITLES[event]
+    what = "Closed as false" if all(it.get("closed_as_false") for it in found) else TITLES[event]
     title = f"{'[Simulated] ' * first['simulated']}{what}: {place} ({first['monitor_name']})"
     overview = first["monitor_link"] and first["monitor_link"] + "/alarms" * (not is_about_feeds)
     return Message(_plain(title), items, first["link"] if count == len(items) == 1 else overview)

@@ -81,6 +81,11 @@ class Failing:
     undelivered: int
 
 
+def default_reminders(kind: Kind) -> int:
+    """A program needs none, and PagerDuty has its own."""
+    return DEFAULT_REMINDERS if CHANNELS[kind].is_read_by_people else 0
+
+
 def register_webhook(installation: Installation, new: NewWebhook) -> tuple[Webhook, str | None]:
     """Also returns the signing secret, if its kind has one. That cannot be had again."""
     given = new.model_dump(exclude={"kind"})
@@ -241,12 +246,10 @@ def _route(connection: Connection, kind: Kind, wanted: Columns, before: Webhook 
             _refuse("regions", f"the monitor {quoted(key)} has no region {quoted(region)}")
     if not before or wanted["escalate_to"] != before.escalate_to:
         _check_escalation(connection, wanted["escalate_to"], before.id if before else None)
-    if reminders is None:
-        reminders = DEFAULT_REMINDERS if CHANNELS[kind].is_read_by_people else 0
     kept = ("name", "regions", "events", "remind_after_minutes", "escalate_to")
     return {name: wanted[name] for name in kept} | {
         "monitor_id": monitor.id if monitor else None,
-        "reminders": reminders,
+        "reminders": default_reminders(kind) if reminders is None else reminders,
     }
 
 

@@ -21,10 +21,6 @@ _WEEKS_BEFORE_A_RISE = 4
 _RANGE = ("0.1", "0.9")
 
 
-def subject_of(alarm_id: int) -> str:
-    return f"alarm/{alarm_id}"
-
-
 def follow_up(installation: Installation) -> None:
     """Send the reminders and escalations that are due, and what silences that have ended held."""
     with installation.database.reading() as connection:
@@ -44,7 +40,7 @@ class Pager:
 
     def __init__(self, outbox: Outbox, region: Region, alarm: Row[Any]) -> None:
         self._outbox, self._connection, self._now = outbox, outbox.connection, outbox.now
-        self._region, self._alarm, self._subject = region, alarm, subject_of(alarm.id)
+        self._region, self._alarm, self._subject = region, alarm, f"alarm/{alarm.id}"
 
     def page(self, event: Event) -> None:
         """Of a raise or a renewed rise. A silence puts it off, and does not cancel it."""

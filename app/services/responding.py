@@ -1,9 +1,9 @@
 """What people do about an alarm. Each action is kept, with who did it."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
@@ -46,12 +46,16 @@ class Responder:
         """The first acknowledgement stands; a later one adds only its comment."""
         with self._alarm(alarm_id) as (outbox, alarm):
             _require_open(alarm)
-            if alarm.acknowledged_at is None:
-                answer = {"acknowledged_at": outbox.now, "acknowledged_by": self.name}
-                _pager(outbox, alarm, **answer).acknowledge(self.name)
-                self._log(outbox.connection, alarm.id, "acknowledged", comment)
-            elif comment:
-                self._log(outbox.connection, alarm.id, "commented", comment)
+            self._acknowledge(outbox, alarm, comment)
+
+    def acknowledge_all(self, alarm_ids: Collection[int]) -> None:
+        """Together, so that chat gets one message. Any that has cleared meanwhile is left."""
+        with self.installation.database.writing() as connection:
+            monitor = monitors.get(connection, self.monitor, lock=True)
+            outbox = Outbox(self.installation, connection, monitor)
+            for alarm_id in alarm_ids:
+                if not (alarm := _locked(connection, monitor.id, alarm_id)).cleared:
+                    self._acknowledge(outbox, alarm, None)
 
     def comment(self, alarm_id: int, comment: str) -> None:
         if not comment:
@@ -105,6 +109,14 @@ class Responder:
                 for alarm_id in _covered_by(connection, silence):
                     self._log(connection, alarm_id, "unsilenced", None)
 
+    def _acknowledge(self, outbox: Outbox, alarm: Row[Any], comment: str | None) -> None:
+        if alarm.acknowledged_at is None:
+            answer = {"acknowledged_at": outbox.now, "acknowledged_by": self.name}
+            _pager(outbox, alarm, **answer).acknowledge(self.name)
+            self._log(outbox.connection, alarm.id, "acknowledged", comment)
+        elif comment:
+            self._log(outbox.connection, alarm.id, "commented", comment)
+
     def _silence(
         self,
         connection: Connection,
@@ -113,7 +125,7 @@ class Responder:
         comment: str | None,
         **scope: int | None,
     ) -> int:
-        now, until = self.installation.clock(), until.replace(tzinfo=until.tzinfo or UTC)
+        now = self.installation.clock()
         if not now < until <= now + LONGEST_SILENCE:
             cause = f"must be in the future, and within {LONGEST_SILENCE.days} days"
             raise InvalidInputError.because(cause, field="until")
@@ -134,9 +146,7 @@ class Responder:
     def _alarm(self, alarm_id: int) -> Iterator[tuple[Outbox, Row[Any]]]:
         with self.installation.database.writing() as connection:
             monitor = monitors.get(connection, self.monitor)
-            monitors.lock_region(connection, alarms.get(connection, monitor.id, alarm_id).region_id)
-            # Read again: it may have changed while this waited for the lock.
-            alarm = alarms.get(connection, monitor.id, alarm_id)
+            alarm = _locked(connection, monitor.id, alarm_id)
             yield Outbox(self.installation, connection, monitor), alarm
 
     def _log(
@@ -156,6 +166,12 @@ class Responder:
             comment=comment or None,
             until=until,
         )
+
+
+def _locked(connection: Connection, monitor_id: int, alarm_id: int) -> Row[Any]:
+    monitors.lock_region(connection, alarms.get(connection, monitor_id, alarm_id).region_id)
+    # Read again: it may have changed while this waited for the lock.
+    return alarms.get(connection, monitor_id, alarm_id)
 
 
 def _require_open(alarm: Row[Any]) -> None:

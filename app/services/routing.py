@@ -12,7 +12,7 @@ from sqlalchemy import Connection, Row
 from app.domain.monitor import Region, Stream
 from app.notify import generic
 from app.notify.channels import CHANNELS
-from app.notify.notices import Data, Event
+from app.notify.notices import ENDINGS, Data, Event
 from app.services.installation import Installation
 from app.store import deliveries, webhooks
 from app.store.monitors import StoredMonitor
@@ -55,10 +55,13 @@ class Outbox:
         """Those that were told of a matter are told how it went on, however routes have changed."""
         told = deliveries.about(self.connection, subject)
         passed_to = {each.webhook_id for each in told if each.event == "alarm.unacknowledged"}
+        known = [self.webhooks[each] for each in sorted({it.webhook_id for it in told})]
         return [
             each
-            for each in map(self.webhooks.__getitem__, sorted({it.webhook_id for it in told}))
-            if _takes(each, event) or each.id in passed_to or CHANNELS[each.kind].opens_incidents
+            for each in known
+            if _takes(each, event)
+            or each.id in passed_to
+            or (event in ENDINGS and CHANNELS[each.kind].opens_incidents)
         ]
 
     def add(
@@ -117,7 +120,7 @@ def each_once(*groups: Sequence[Webhook]) -> list[Webhook]:
 
 
 def label_of(webhook: Webhook) -> str:
-    return webhook.name or f"{CHANNELS[webhook.kind].label} {webhook.id}"
+    return webhook.name or f"{CHANNELS[webhook.kind].label} #{webhook.id}"
 
 
 def link_to(installation: Installation, *path: object) -> str | None:

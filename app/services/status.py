@@ -55,10 +55,13 @@ def monitor_status(connection: Connection, monitor: StoredMonitor, now: date) ->
     summaries = {key: Summary.model_validate(document) for key, document in documents.items()}
     open_alarms = {it.region: it for it in alarms.page(connection, monitor.id, is_open=True)}
     latest = max((summary.data_through for summary in summaries.values()), default=today)
-    is_historical = today - latest > HISTORICAL_AFTER
+    target_id = monitor.stream_ids[monitor.configuration.target]
+    # A live feed that has died must stay stale, and not turn into history that looks quiet.
+    is_historical = today - latest > HISTORICAL_AFTER and not freshness.was_ever_live(
+        connection, target_id
+    )
     as_of = latest if is_historical else today
     stale_before = as_of - STALE_AFTER[monitor.configuration.target_stream.period]
-    target_id = monitor.stream_ids[monitor.configuration.target]
     late_after = {} if is_historical else freshness.late_in(connection, target_id, now)
 
     regions = []

@@ -1,10 +1,10 @@
 """Alarm episodes and the decisions behind them. A decision is never rewritten."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 from typing import Any
 
-from sqlalchemy import Connection, Row, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, Row, func, insert, select, update
 
 from app.domain.errors import NotFoundError
 from app.store.tables.alarms import actions, alarms, decisions
@@ -55,25 +55,39 @@ def page(
     limit: int | None = None,
 ) -> Sequence[Row[Any]]:
     """In the order they were recorded, each with the explanation of its raising."""
-    query = _EXPLAINED.where(regions.c.monitor_id == monitor_id, alarms.c.id > (after or 0))
-    if region_id is not None:
-        query = query.where(alarms.c.region_id == region_id)
-    if is_open is not None:
-        query = query.where(
-            alarms.c.cleared.is_(None) if is_open else alarms.c.cleared.is_not(None)
-        )
+    query = _EXPLAINED.where(*_chosen(monitor_id, region_id, is_open), alarms.c.id > (after or 0))
     return connection.execute(query.order_by(alarms.c.id).limit(limit)).all()
 
 
-def past(
-    connection: Connection, monitor_id: int, region_id: int | None, skip: int, limit: int
+def count(connection: Connection, monitor_id: int, region_id: int | None, *, is_open: bool) -> int:
+    query = select(func.count()).select_from(alarms.join(regions))
+    return connection.execute(query.where(*_chosen(monitor_id, region_id, is_open))).scalar_one()
+
+
+def ranked(
+    connection: Connection,
+    monitor_id: int,
+    region_id: int | None,
+    *,
+    is_open: bool,
+    skip: int,
+    limit: int,
 ) -> Sequence[Row[Any]]:
-    """Those that have cleared, the latest first."""
-    query = _EXPLAINED.where(regions.c.monitor_id == monitor_id, alarms.c.cleared.is_not(None))
-    if region_id is not None:
-        query = query.where(alarms.c.region_id == region_id)
-    query = query.order_by(alarms.c.cleared.desc(), alarms.c.id.desc())
+    """The latest first; of open ones, those that nobody has acknowledged come before the rest."""
+    first = alarms.c.acknowledged_at.is_not(None) if is_open else alarms.c.cleared.desc()
+    query = _EXPLAINED.where(*_chosen(monitor_id, region_id, is_open))
+    query = query.order_by(first, alarms.c.alerted_on.desc(), alarms.c.id.desc())
     return connection.execute(query.offset(skip).limit(limit)).all()
+
+
+def _chosen(
+    monitor_id: int, region_id: int | None, is_open: bool | None
+) -> Iterator[ColumnElement[bool]]:
+    yield regions.c.monitor_id == monitor_id
+    if region_id is not None:
+        yield alarms.c.region_id == region_id
+    if is_open is not None:
+        yield alarms.c.cleared.is_(None) if is_open else alarms.c.cleared.is_not(None)
 
 
 def escalations(connection: Connection, alarm_ids: Collection[int]) -> dict[int, list[date]]:
@@ -97,6 +111,11 @@ def decisions_page(
         decisions.c.region_id == region_id, decisions.c.id > (after or 0)
     )
     return connection.execute(query.order_by(decisions.c.id).limit(limit)).all()
+
+
+def changes_of(connection: Connection, alarm_id: int) -> Sequence[Row[Any]]:
+    query = select(decisions).where(decisions.c.alarm_id == alarm_id, decisions.c.action != "hold")
+    return connection.execute(query.order_by(decisions.c.id)).all()
 
 
 def add_action(connection: Connection, **columns: object) -> None:

@@ -72,6 +72,16 @@ def latest(connection: Connection, webhook_id: int, skip: int, limit: int) -> Se
     return connection.execute(query.order_by(_stored.id.desc()).offset(skip).limit(limit)).all()
 
 
+def count(connection: Connection, webhook_id: int) -> int:
+    query = select(func.count()).where(_stored.webhook_id == webhook_id)
+    return connection.execute(query).scalar_one()
+
+
+def of_alarms(connection: Connection, alarm_ids: Collection[int]) -> Sequence[Row[Any]]:
+    query = select(deliveries).where(_stored.alarm_id.in_(alarm_ids))
+    return connection.execute(query.order_by(_stored.id)).all()
+
+
 def about(connection: Connection, subject: str) -> Sequence[Row[Any]]:
     query = select(deliveries).where(_stored.subject == subject)
     return connection.execute(query.order_by(_stored.id)).all()
@@ -153,12 +163,23 @@ def add_attempts(connection: Connection, delivery_ids: Collection[int], **column
 
 
 def attempts_page(
-    connection: Connection, delivery_id: int, after: int | None = None, limit: int | None = None
+    connection: Connection, delivery_id: int, after: int | None, limit: int
 ) -> Sequence[Row[Any]]:
     query = select(attempts).where(
         attempts.c.delivery_id == delivery_id, attempts.c.id > (after or 0)
     )
     return connection.execute(query.order_by(attempts.c.id).limit(limit)).all()
+
+
+def attempts_at(connection: Connection, delivery_ids: Collection[int]) -> Sequence[Row[Any]]:
+    query = select(attempts).where(attempts.c.delivery_id.in_(delivery_ids))
+    return connection.execute(query.order_by(attempts.c.id)).all()
+
+
+def mark(connection: Connection) -> str:
+    """It changes with each new notice and each attempt."""
+    latest = (connection.scalar(select(func.max(it.c.id))) for it in (deliveries, attempts))
+    return "-".join(map(str, latest))
 
 
 def _is_held(monitor_id: int) -> ColumnElement[bool]:

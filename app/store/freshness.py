@@ -70,6 +70,13 @@ def late_in(connection: Connection, stream_id: int, now: datetime) -> dict[int, 
     return {row.region_id: row.data_through for row in connection.execute(query)}
 
 
+def was_ever_live(connection: Connection, stream_id: int) -> bool:
+    live = select(freshness.c.region_id).where(
+        freshness.c.stream_id == stream_id, freshness.c.is_live
+    )
+    return connection.scalar(live.limit(1)) is not None
+
+
 def newly_late(connection: Connection, since: datetime, now: datetime) -> Sequence[Row[Any]]:
     return _all(
         connection,

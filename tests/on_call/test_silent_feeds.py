@@ -50,8 +50,9 @@ def test_a_feed_that_is_late_by_its_own_rhythm_pages_once_and_then_recovers(desk
 
 def test_a_late_region_is_not_shown_as_quiet_even_while_no_worker_runs(desk):
     with_rhythm(desk)
-    desk.clock.skip(days=3)
-    assert desk.states() == {"north": "stale"}
+    for days in (3, 100):
+        desk.clock.skip(days=days)
+        assert desk.states() == {"north": "stale"}
 
 
 def test_a_feed_with_no_known_rhythm_is_late_after_a_week(desk):

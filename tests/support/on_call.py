@@ -37,6 +37,11 @@ class Desk(Service):
         super().__init__(replace(stack.enter_context(open_installation(settings)), clock=Clock()))
         self.create(particles=200)
 
+    def anonymous(self):
+        client = super().anonymous()
+        client.base_url = PUBLIC_URL
+        return client
+
     def restart_with(self, **changes):
         before = self.installation
         settings = Settings(**before.settings.model_dump() | changes)

@@ -1,16 +1,15 @@
 """Answering alarms, silences, and how fresh the feeds are."""
 
-from datetime import datetime
+from datetime import UTC, datetime
 from operator import attrgetter
 from typing import Annotated
 
 from fastapi import APIRouter, Depends
-from pydantic import BaseModel, Field
+from pydantic import AfterValidator, BaseModel, Field
 
 from app.domain.monitor import Configuration
 from app.domain.roles import Permission
 from app.services.freshness import Feed, feeds_of
-from app.services.pager import subject_of
 from app.services.responding import Comment, Deed, Responder
 from app.store import alarms, deliveries, monitors, silences
 from app.web.api.paging import Page, Paging
@@ -34,11 +33,17 @@ class Remark(Configuration):
 
 
 class AlarmSilence(Remark):
-    until: datetime = Field(description="In UTC unless it names an offset; within 90 days.")
+    until: Annotated[datetime, AfterValidator(lambda it: it.replace(tzinfo=it.tzinfo or UTC))] = (
+        Field(description="In UTC unless it names an offset; within 90 days.")
+    )
 
 
 class NewSilence(AlarmSilence):
     region: str | None = Field(default=None, description="The whole monitor, if left out.")
+
+
+class Acknowledgements(Configuration):
+    alarms: list[Annotated[int, Field(ge=0, lt=2**63)]] = Field(min_length=1, max_length=10_000)
 
 
 class Silence(BaseModel, from_attributes=True):
@@ -64,6 +69,12 @@ class AlarmAction(BaseModel, from_attributes=True):
 def acknowledge_alarm(alarm: RowId, responder: Responding, body: Remark | None = None) -> None:
     """Stops its reminders and escalation. The alarm stays open."""
     responder.acknowledge(alarm, body.comment if body else None)
+
+
+@router.post("/alarms/acknowledge", status_code=204, dependencies=_ANALYSTS)
+def acknowledge_alarms(responder: Responding, body: Acknowledgements) -> None:
+    """Several at once. Those that have cleared are passed over."""
+    responder.acknowledge_all(body.alarms)
 
 
 @router.post("/alarms/{alarm}/comment", status_code=204, dependencies=_ANALYSTS)
@@ -96,7 +107,7 @@ def list_notices(monitor: str, alarm: RowId, service: Service, paging: Paging) -
     """Each notice about it, to every webhook."""
     with service.database.reading() as connection:
         found = alarms.get(connection, monitors.get(connection, monitor).id, alarm)
-        rows = deliveries.about(connection, subject_of(found.id))
+        rows = deliveries.of_alarms(connection, [found.id])
     return paging.slice_of([Delivery.of(row) for row in rows])
 
 

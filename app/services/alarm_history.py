@@ -1,0 +1,98 @@
+"""Alarms as people review them: where each stands, who was told, and who did what."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any
+
+from sqlalchemy import Connection, Row
+
+from app.notify.notices import Data
+from app.services.documents import Summary
+from app.services.pager import figures_of
+from app.services.routing import label_of
+from app.store import alarms, deliveries, follow_ups, results, silences, webhooks
+from app.store.monitors import StoredMonitor
+
+
+@dataclass(frozen=True)
+class Standing:
+    """`now` has the figures that a notice would give, while the alarm is open."""
+
+    alarm: Row[Any]
+    region_name: str
+    is_watched: bool
+    now: Data
+    summary: Summary | None
+    silences: list[Row[Any]]
+    notices: list[Row[Any]]
+
+    @property
+    def silenced_until(self) -> datetime | None:
+        return max((each.until for each in self.silences), default=None)
+
+    @property
+    def expected_from(self) -> date:
+        return date.fromisoformat(self.now["expected_from"])
+
+    @property
+    def notice_states(self) -> Counter[deliveries.State]:
+        return Counter(map(deliveries.state_of, self.notices))
+
+
+@dataclass(frozen=True)
+class NextStep:
+    """What happens if nobody acknowledges. `passes_to` is set if it is an escalation."""
+
+    due_at: datetime
+    webhook: str
+    passes_to: str | None
+
+
+def standings(
+    connection: Connection, monitor: StoredMonitor, rows: Sequence[Row[Any]], now: datetime
+) -> list[Standing]:
+    names = {each.key: each.label for each in monitor.configuration.regions}
+    in_force = silences.page(connection, monitor.id, in_force_at=now)
+    notices = defaultdict(list)
+    for notice in deliveries.of_alarms(connection, [row.id for row in rows]):
+        notices[notice.alarm_id].append(notice)
+    found = []
+    for row in rows:
+        document = None if row.cleared else results.load(connection, row.region_id, "summary")
+        summary = Summary.model_validate(document) if document else None
+        found.append(
+            Standing(
+                row,
+                names.get(row.region, row.region),
+                row.region in names,
+                figures_of(summary, row.raised),
+                summary,
+                [] if row.cleared else silences.of_alarm(in_force, row),
+                notices[row.id],
+            )
+        )
+    return found
+
+
+def timeline(connection: Connection, alarm: Row[Any]) -> list[Row[Any]]:
+    """Feverline's decisions and people's actions, oldest first."""
+    changes = alarms.changes_of(connection, alarm.id)
+    deeds = alarms.actions_page(connection, alarm.id)
+    # Closing an open alarm as false is recorded both ways.
+    if alarm.quiet_through:
+        changes = [each for each in changes if each.action != "clear"]
+    return sorted([*changes, *deeds], key=lambda each: each.recorded_at)
+
+
+def next_steps(connection: Connection, standing: Standing) -> list[NextStep]:
+    known, steps = {each.id: each for each in webhooks.page(connection)}, []
+    for planned in follow_ups.of_alarm(connection, standing.alarm.id):
+        webhook = known[planned.webhook_id]
+        due_at = max(planned.due_at, standing.silenced_until or planned.due_at)
+        if planned.reminders_left and not webhook.disabled_at:
+            steps.append(NextStep(due_at, label_of(webhook), None))
+        elif webhook.escalate_to is not None:
+            steps.append(NextStep(due_at, label_of(webhook), label_of(known[webhook.escalate_to])))
+    return steps
