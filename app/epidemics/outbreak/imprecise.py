@@ -2,6 +2,9 @@
 
 A report is gain * i ** exponent + scale * LogNormal(0, 1). The interval gives the first term a
 lowest and a highest value, and the likelihood is F(z - lowest) - F(z - highest).
+
+That is a mean density times the interval's width, and the width grows with i. So each report
+pulls the estimate up, however exact it is. Normalising leaves the mean density alone.
 """
 
 import math
@@ -49,6 +52,7 @@ def weigh_imprecisely(
     gain: float,
     surprise_probability: float,
     is_interval: bool,
+    is_normalised: bool,
 ) -> None:
     """`report` and `gain` are in units of the noise's scale. A point gives the density."""
     lowest, highest, seen = bounds[0], bounds[1], f32(report)
@@ -59,7 +63,7 @@ def weigh_imprecisely(
             least = seen - f32(gain) * highest[k]
             exact = clamp(_above(least) - _above(least + width), f32(0), f32(1)) / width
             surprised[k] = _density(least + width / f32(2)) if width < _NARROW * least else exact
-            log_weights[k] += log(width)
+            log_weights[k] += f32(0) if is_normalised else log(width)
     else:
         for k in range(len(lowest)):
             surprised[k] = _density(seen - f32(gain) * lowest[k])

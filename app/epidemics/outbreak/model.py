@@ -37,6 +37,10 @@ class OutbreakParameters(WaveParameters):
         "count, as a share of the population. If given, with gain, the model is the paper's: one "
         "outbreak and its likelihood. If not, noise and background are learned.",
     )
+    normalise_likelihood: bool = Field(
+        default=True,
+        description="With noise_scale: 0 uses eq. 14 as printed, which makes peaks too low.",
+    )
     first_infected_low: float = Field(
         default=1, ge=1, le=1e10, description="With noise_scale: the fewest infected at the start."
     )
@@ -96,9 +100,12 @@ class CalibratedOutbreakModel(OutbreakModel):
         return Sensor(NOISE_SD * self._scale * self._whole(0) / level, period, (period - 1) / 2)
 
     def weigh(self, cloud: Cloud, day: int, random: RandomStream) -> Floats32 | None:
-        streams = self._series.streams
-        counts = {index: self._reports.count(index, day) for index in range(len(streams))}
-        values = {index: it.count / it.exposure for index, it in counts.items() if it}
+        """The streams' law is given, so no calendar effect is learned on top of it."""
+        streams, slot = self._series.streams, day - self._series.first_day
+        if day > self.last_data_day:
+            return None
+        completed = self._series.values[:, slot] / self._reports.completeness[:, slot]
+        values = {index: it for index, it in enumerate(completed.tolist()) if not math.isnan(it)}
         if not values:
             return None
         exponents = self._priors.report_exponent_low, self._priors.report_exponent_high
@@ -118,8 +125,9 @@ class CalibratedOutbreakModel(OutbreakModel):
                 self._strength / self._scale,
                 self._surprise_probability,
                 exponents[0] < exponents[1],
+                self._priors.normalise_likelihood,
             )
-        if 0 in values and not self._is_closed(0, day):
+        if 0 in values:
             offset = random.uniform(day, Purpose.WEIGH)
             self._jump(cloud, day, surprised, offset, max(values[0], 1e-9))
         return log_weights

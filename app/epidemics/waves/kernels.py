@@ -29,6 +29,7 @@ from app.filtering.randomness import four_normals
 
 # An existence of exactly 0 or 1 marks a sampled world; the filter's stays between these.
 LEAST_EXISTENCE, MOST_EXISTENCE = f32(1e-6), f32(1 - 1e-4)
+SUB_STEPS = 10
 _SURVIVAL = f32(0.999)
 _REST_DAYS = f32(150)
 # As shares of the background: a new outbreak's typical size, and that at which one is over.
@@ -58,13 +59,13 @@ def _sub_step(
 
 @kernel
 def run_day(
-    cloud: Floats32, pairs: int, population: float, day: int, purpose: int, low: int, high: int
+    cloud: Floats32, population: float, day: int, purpose: int, low: int, high: int
 ) -> None:
-    """Skvortsov and Ristic's eqs. 1, 2 and 4, in twice `pairs` Euler-Maruyama steps."""
+    """Skvortsov and Ristic's eqs. 1, 2 and 4, in ten Euler-Maruyama steps."""
     depleted, infected = cloud[DEPLETED], cloud[INFECTED]
     transmission, recovery, mixing = cloud[TRANSMISSION], cloud[RECOVERY], cloud[MIXING]
-    step, one_person = f32(0.5 / pairs), f32(1 / population)
-    for pair in range(pairs):
+    step, one_person = f32(1 / SUB_STEPS), f32(1 / population)
+    for pair in range(SUB_STEPS // 2):
         for k in range(len(infected)):
             noise = four_normals(k, pair, day, purpose, low, high)
             rates = (step * transmission[k], step * recovery[k], mixing[k], one_person)

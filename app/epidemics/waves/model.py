@@ -38,7 +38,6 @@ from app.filtering.randomness import Purpose, RandomStream
 
 SCORES = slice(TRANSMISSION_SCORE, LOG_GAIN + 1)
 NO_PARENTS = np.zeros((4, 5))
-_PAIRS_OF_SUB_STEPS = 5
 # A usual wave's peak, against the mean excess over a year.
 _PEAK_IN_BURDENS = 6
 _GAIN_SPREAD, _GAIN_SPREAD_WITHOUT_HISTORY = 0.6, 1.5
@@ -237,7 +236,7 @@ class WaveModel(MechanisticModel):
 
     def _run_day(self, cloud: Cloud, day: int, random: RandomStream) -> None:
         people, purpose = float(self._population), int(Purpose.SUB_STEP)
-        kernels.run_day(cloud, _PAIRS_OF_SUB_STEPS, people, day, purpose, *random.key)
+        kernels.run_day(cloud, people, day, purpose, *random.key)
         kernels.observe(self._today(cloud, day), cloud, self._exponent)
 
     def _epidemic_part(self, cloud: Cloud, day: int, days: int) -> Floats32:
