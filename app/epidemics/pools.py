@@ -151,10 +151,8 @@ class PoolsModel(HeadCountModel):
         self._follow_gain(cloud, climate)
         self._move_background(cloud, climate, noise[0], day)
         week = min((date_of(day).timetuple().tm_yday - 1) // WEEK + 1, WEEKS)
-        cloud[ANOMALY] = _DRIFT_MEMORY * cloud[ANOMALY] + priors.drift_sd * noise[1]
-        cloud[CONTACT_RATE] = float(self._contact_rates[week]) * np.exp(cloud[ANOMALY])
         new = self._today(cloud, day)
-        new[:] = 0
+        _start_day(cloud, new, noise[1], priors.drift_sd, float(self._contact_rates[week]))
         for leap in range(leaps):
             luck = random.uniforms(day, Purpose.CHANCE, size, block=2 * leap)
             more = random.uniforms(day, Purpose.CHANCE, size, block=2 * leap + 1)
@@ -173,12 +171,7 @@ class PoolsModel(HeadCountModel):
                 priors.birth_rate / YEAR / leaps,
             )
         scale = 1 if self.surroundings.is_largest else priors.starts_elsewhere
-        starts = np.flatnonzero(more[1] < scale / priors.start_days)
-        starts = starts[cloud[_INFECTED, starts].sum(axis=0) == 0]
-        introduced = np.minimum(cloud[SUSCEPTIBLE, starts], priors.introduced_cases)
-        cloud[SUSCEPTIBLE, starts] -= introduced
-        cloud[INFECTIOUS, starts] += introduced
-        new[starts] += introduced
+        _introduce(cloud, new, more[1], scale / priors.start_days, priors.introduced_cases)
 
     def _sustain(self, cloud: Cloud, infections: Floats32, is_rise: Booleans) -> None:
         priors = self._priors
@@ -187,6 +180,27 @@ class PoolsModel(HeadCountModel):
         # A rise shows that there were people left to infect.
         enough = math.floor(self._population / priors.reproduction_number)
         cloud[SUSCEPTIBLE, is_rise] = np.maximum(cloud[SUSCEPTIBLE, is_rise], enough)
+
+
+@kernel
+def _start_day(
+    cloud: Floats32, new: Floats32, noise: Floats32, drift_sd: float, contact_rate: float
+) -> None:
+    anomaly, rate = cloud[ANOMALY], cloud[CONTACT_RATE]
+    for k in range(len(new)):
+        anomaly[k] = f32(_DRIFT_MEMORY) * anomaly[k] + f32(drift_sd) * noise[k]
+        rate[k], new[k] = f32(contact_rate) * exp(anomaly[k]), 0
+
+
+@kernel
+def _introduce(cloud: Floats32, new: Floats32, luck: Floats32, chance: float, cases: int) -> None:
+    """The geometric start time, for each pool that is free of infection."""
+    for k in range(len(new)):
+        if luck[k] < chance and cloud[EXPOSED, k] + cloud[INFECTIOUS, k] == 0:
+            introduced = min(cloud[SUSCEPTIBLE, k], f32(cases))
+            cloud[SUSCEPTIBLE, k] -= introduced
+            cloud[INFECTIOUS, k] = introduced
+            new[k] += introduced
 
 
 @kernel

@@ -41,19 +41,19 @@ class SwitchingParameters(HeadCountParameters):
         default=0.02, ge=0, le=1, description="The share of contacts that is with other regions."
     )
     calm_days: float = Field(
-        default=90, ge=2, le=36_500, description="The mean length of a calm spell."
+        default=40, ge=2, le=36_500, description="The mean length of a calm spell."
     )
     epidemic_days: float = Field(
-        default=30, ge=2, le=36_500, description="The mean length of an epidemic spell."
+        default=20, ge=2, le=36_500, description="The mean length of an epidemic spell."
     )
     imports_per_million: float = Field(
-        default=10, ge=0, le=10_000, description="Infections a day from outside the monitor."
+        default=20, ge=0, le=10_000, description="Infections a day from outside the monitor."
     )
     immunity_days: float = Field(
         default=240, ge=30, le=1e6, description="The mean time until immunity is lost."
     )
     contact_sd: float = Field(
-        default=0.15, ge=0, le=1, description="How much the log of contacts varies from day to day."
+        default=0.3, ge=0, le=1, description="How much the log of contacts varies from day to day."
     )
     yearly_attack_rate: float = Field(
         default=0.1,

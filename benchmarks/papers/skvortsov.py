@@ -66,7 +66,9 @@ def forecast(
     return Forecast(truth, rates, course_of(result, 100)[0])
 
 
-def prediction(exponents: tuple[float, float], replicates: int, particles: int, **more: float) -> dict[str, float]:
+def prediction(
+    exponents: tuple[float, float], replicates: int, particles: int, **more: float
+) -> dict[str, float]:
     truth = simulate(TRUE_RATES, FIRST_INFECTED)
     runs = [forecast(truth, exponents, particles, seed, **more) for seed in range(replicates)]
     days, sizes = np.array([(run.peak_day, run.peak_size) for run in runs]).transpose(1, 2, 0)
