@@ -4,6 +4,7 @@ The defaults describe measles before vaccination.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from pydantic import Field
@@ -20,7 +21,10 @@ from app.filtering.kernels import clamp, exp, f32, kernel, log
 from app.filtering.particle_filter import Cloud, Step
 from app.filtering.randomness import Purpose, RandomStream
 
-ANOMALY, CONTACT_RATE, EXPOSED, INFECTIOUS, FIELDS = range(OWN, OWN + 5)
+# A particle takes its neighbours to be at the same `RANK` in their posteriors from day to day.
+# With their mean instead, a possible outbreak next door would act as a small but certain one.
+RANK, ANOMALY, CONTACT_RATE, EXPOSED, INFECTIOUS, FIELDS = range(OWN, OWN + 6)
+_RANKS, _RANK_LASTS_DAYS = 16, 60
 _INFECTED = slice(EXPOSED, FIELDS)
 # No more than this share may leave a compartment in one leap, or the leap would overshoot.
 _LARGEST_LEAP = 0.25
@@ -80,12 +84,12 @@ class PoolsParameters(HeadCountParameters):
         description="At the first report. By default about the share that keeps infection steady.",
     )
     drift_sd: float = Field(
-        default=0.03, ge=0, le=0.2, description="The daily drift in the log of the contact rate."
+        default=0.05, ge=0, le=0.2, description="The daily drift in the log of the contact rate."
     )
 
 
 class PoolsModel(HeadCountModel):
-    signal_width = 1
+    signal_width = _RANKS
 
     def __init__(self, parameters: PoolsParameters, region: Region, reports: Reports) -> None:
         self._priors = priors = parameters
@@ -106,16 +110,19 @@ class PoolsModel(HeadCountModel):
         cloud = self._first_cloud(noise, priors.susceptible_share or steady)
         cloud[ANOMALY] = priors.drift_sd / math.sqrt(1 - _DRIFT_MEMORY**2) * noise[3]
         cloud[CONTACT_RATE] = self._mean_contact_rate
-        is_clean = random.uniforms(day, Purpose.DRAW, size, block=1)[0] > priors.present_at_first
+        luck = random.uniforms(day, Purpose.DRAW, size, block=1)
+        cloud[RANK], is_clean = np.floor(_RANKS * luck[1]), luck[0] > priors.present_at_first
         cloud[SUSCEPTIBLE] += is_clean * cloud[_INFECTED].sum(axis=0)
         cloud[EXPOSED : self._recent.stop, is_clean] = 0
         return cloud
 
     def signal(self, step: Step) -> Floats:
-        """The share that is infectious."""
-        weights = np.float32(1) if step.log_weights is None else np.exp(step.log_weights)
-        mean = (weights * step.cloud[INFECTIOUS]).mean(dtype=np.float64)
-        return np.array([mean / self._population])
+        """The mean share that is infectious, in each of `_RANKS` equally likely cases."""
+        infectious = replace(step, cloud=step.cloud[INFECTIOUS:FIELDS]).evenly_weighted()[0]
+        starts = np.arange(_RANKS + 1) * len(infectious) // _RANKS
+        totals = np.add.reduceat(np.sort(infectious), starts[:-1], dtype=np.float64)
+        shares: Floats = totals / np.diff(starts) / self._population
+        return shares
 
     def exposure_to(self, neighbour: Region) -> float:
         """Eq. 3.27: a large town's travellers spread out, so a small one gets its share by size."""
@@ -153,6 +160,8 @@ class PoolsModel(HeadCountModel):
         week = min((date_of(day).timetuple().tm_yday - 1) // WEEK + 1, WEEKS)
         new = self._today(cloud, day)
         _start_day(cloud, new, noise[1], priors.drift_sd, float(self._contact_rates[week]))
+        heard = (priors.travelling_share * self.surroundings.on(day)).astype(np.float32)
+        travellers = heard[cloud[RANK].astype(np.int64)]
         for leap in range(leaps):
             luck = random.uniforms(day, Purpose.CHANCE, size, block=2 * leap)
             more = random.uniforms(day, Purpose.CHANCE, size, block=2 * leap + 1)
@@ -164,14 +173,14 @@ class PoolsModel(HeadCountModel):
                 1 / leaps / self._population,
                 priors.mixing_exponent,
                 priors.visitors,
-                priors.travelling_share * float(self.surroundings.on(day)[0]),
+                travellers,
                 0.0 if self._is_sir else 1 / priors.latent_days / leaps,
                 1 / priors.infectious_days / leaps,
                 float(self._births[week]) * self._population / leaps,
                 priors.birth_rate / YEAR / leaps,
             )
         scale = 1 if self.surroundings.is_largest else priors.starts_elsewhere
-        _introduce(cloud, new, more[1], scale / priors.start_days, priors.introduced_cases)
+        _end_day(cloud, new, more[1:], scale / priors.start_days, priors.introduced_cases)
 
     def _sustain(self, cloud: Cloud, infections: Floats32, is_rise: Booleans) -> None:
         priors = self._priors
@@ -193,10 +202,12 @@ def _start_day(
 
 
 @kernel
-def _introduce(cloud: Floats32, new: Floats32, luck: Floats32, chance: float, cases: int) -> None:
-    """The geometric start time, for each pool that is free of infection."""
+def _end_day(cloud: Floats32, new: Floats32, luck: Floats32, chance: float, cases: int) -> None:
+    """A few ranks are drawn anew, and a pool that is free of infection may have its start."""
     for k in range(len(new)):
-        if luck[k] < chance and cloud[EXPOSED, k] + cloud[INFECTIOUS, k] == 0:
+        if luck[1, k] * _RANK_LASTS_DAYS < 1:
+            cloud[RANK, k] = np.floor(_RANKS * luck[2, k])
+        if luck[0, k] < chance and cloud[EXPOSED, k] + cloud[INFECTIOUS, k] == 0:
             introduced = min(cloud[SUSCEPTIBLE, k], f32(cases))
             cloud[SUSCEPTIBLE, k] -= introduced
             cloud[INFECTIOUS, k] = introduced
@@ -212,7 +223,7 @@ def _leap(
     per_contact: float,
     mixing_exponent: float,
     visitors: float,
-    travellers: float,
+    travellers: Floats32,
     onset: float,
     recovery: float,
     births: float,
@@ -225,7 +236,7 @@ def _leap(
     for k in particles:
         local = infectious[k] + f32(visitors)
         local = exp(f32(mixing_exponent) * log(local)) if local > f32(1e-9) else f32(0)
-        chance = contact_rate[k] * f32(per_contact) * (local + f32(travellers))
+        chance = contact_rate[k] * f32(per_contact) * (local + travellers[k])
         infected[k] = binomial(susceptible[k], clamp(chance, f32(0), f32(1)), luck[0, k])
     for k in particles:
         infectious[k] -= binomial(infectious[k], f32(recovery + death), luck[1, k])

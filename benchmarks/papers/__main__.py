@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 
 from benchmarks.harness import read, run_studies
 from benchmarks.papers import (
+    field,
     figures,
     jegat,
     lee_shin,
     measles,
-    real_data,
     shatskikh,
     skvortsov,
     zamiri,
@@ -76,9 +76,9 @@ def switching(data: Path) -> None:
     show("21 simulated regions", jegat.recovery(5, 21, 365, PARTICLES))
     truth = jegat.simulate(21, 365, 0)
     save("switching", figures.regimes(truth, *jegat.assimilate(truth, PARTICLES)))
-    replay = real_data.load(data, real_data.FRANCE, "switching", PARTICLES)
-    weeks, chances, reports = real_data.own_probabilities(replay, real_data.FRANCE)
-    show("France", real_data.winters_and_summers(weeks, chances))
+    replay = field.load(data, field.FRANCE, "switching", PARTICLES)
+    weeks, chances, reports = field.own_probabilities(replay, field.FRANCE)
+    show("France", field.winters_and_summers(weeks, chances))
     save("switching-france", figures.winters(weeks, chances, reports))
 
 
@@ -96,9 +96,9 @@ def spread(data: Path) -> None:
     truth = zamiri.simulate(0)
     runs = {title: zamiri.third_wave(truth, it, PARTICLES, 0) for it, title in variants.items()}
     save("spread", figures.third_wave(truth, runs))
-    replay = real_data.load(data, real_data.SWITZERLAND, "spread", PARTICLES)
-    weeks, chances, reports = real_data.own_probabilities(replay, real_data.SWITZERLAND)
-    show("Switzerland", real_data.winters_and_summers(weeks, chances))
+    replay = field.load(data, field.SWITZERLAND, "spread", PARTICLES)
+    weeks, chances, reports = field.own_probabilities(replay, field.SWITZERLAND)
+    show("Switzerland", field.winters_and_summers(weeks, chances))
     save("spread-switzerland", figures.winters(weeks, chances, reports))
 
 
@@ -115,14 +115,14 @@ def pools(data: Path) -> None:
 
 def week_ahead(data: Path) -> None:
     trials = {
-        real_data.SWITZERLAND: ("outbreak", "spread"),
-        real_data.FRANCE: ("switching",),
-        real_data.ENGLAND: ("pools",),
+        field.SWITZERLAND: ("outbreak", "spread"),
+        field.FRANCE: ("switching",),
+        field.ENGLAND: ("pools",),
     }
     for trial, models in trials.items():
         for model in (*models, "seasonal"):
-            replay = real_data.load(data, trial, model, PARTICLES)
-            show(f"{model} on {trial.folder}", real_data.week_ahead(replay, trial))
+            replay = field.load(data, trial, model, PARTICLES)
+            show(f"{model} on {trial.folder}", field.week_ahead(replay, trial))
 
 
 run_studies({it.__name__: it for it in (outbreak, roll_back, switching, spread, pools, week_ahead)})

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from app.domain.arrays import Floats
+from app.epidemics.pools import PoolsModel
 from app.epidemics.surroundings import Surroundings
 from app.filtering.particle_filter import Step
 from benchmarks.harness import read
@@ -28,7 +29,7 @@ def simulated_bands(paths: int) -> dict[str, Floats]:
     """Weekly reports after five years of burn-in. London infects Bristol."""
     days = range(FIRST_DAY + 1, FIRST_DAY + 1 + 7 * (_BURN_IN_WEEKS + WEEKS))
     bands, random = {}, np.random.default_rng(0)
-    heard = np.zeros((len(days), 1))
+    heard = np.zeros((len(days), PoolsModel.signal_width))
     for town, (population, values) in TOWNS.items():
         parameters = dict(zip(_NAMES.split(), values, strict=True))
         parameters |= {"birth_rate": 0.02, "drift_sd": 0, "start_days": 1e9}

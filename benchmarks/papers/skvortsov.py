@@ -5,14 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from app.domain.arrays import Floats
-from app.epidemics.outbreak.batch_fit import BatchFit, fit_outbreak
+from app.epidemics.outbreak.batch_fit import WIDE_BOUNDS, BatchFit, fit_outbreak
 from app.epidemics.waves.kernels import MIXING, TRANSMISSION
 from benchmarks.papers.running import course_of, filtered, interval, monitor_of, towns
 
 POPULATION, FIRST_INFECTED, TRUE_RATES = 5000, 20, (0.2399, 0.1066, 1.2042)
 PRIORS = np.array([(0.18, 0.5), (0.1, 0.143), (0.95, 1.3)])
 GAIN, NOISE, EXPONENT, SYNDROMES, CUT_OFF, DAYS = 0.25, 0.01, 1.05, 4, 25, 154
-FIT_BOUNDS = np.array([(0.05, 5), (0.02, 2), (0.5, 3), (0.1, 100)])
 
 
 @dataclass(frozen=True)
@@ -105,4 +104,4 @@ def calibration(replicates: int, particles: int) -> dict[str, float]:
 
 
 def batch_fit(infected: Floats, population: int, size: int = 1000) -> BatchFit:
-    return fit_outbreak(infected, population, FIT_BOUNDS, np.random.default_rng(0), size)
+    return fit_outbreak(infected, population, WIDE_BOUNDS, np.random.default_rng(0), size)

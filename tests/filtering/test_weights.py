@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import logsumexp, softmax
 
-from app.filtering.weights import Weights, systematic_ancestors
+from app.filtering.weights import Weights, residual_ancestors, systematic_ancestors
 
 LOG_WEIGHTS = st.lists(st.floats(-200, 0, width=32), min_size=1, max_size=60).map(np.float32)
 
@@ -29,3 +29,11 @@ def test_systematic_resampling_equals_the_textbook_search(logs, offset):
     cumulated = np.cumsum(weights.relative, dtype=np.float64) / weights.total
     expected = np.searchsorted(cumulated, (np.arange(len(logs)) + offset) / len(logs))
     np.testing.assert_array_equal(systematic_ancestors(weights, offset), expected)
+
+
+def test_residual_resampling_gives_each_its_whole_share_and_is_unbiased():
+    due = np.array([2.5, 1.25, 0.75, 0.5, 1e-30])
+    weights, random = Weights.from_logs(np.log(due, dtype=np.float32)), np.random.default_rng(0)
+    children = [np.bincount(residual_ancestors(weights, random), minlength=5) for _ in range(4000)]
+    assert (np.min(children, axis=0) == np.floor(due)).all()
+    np.testing.assert_allclose(np.mean(children, axis=0), due, atol=0.03)

@@ -14,6 +14,8 @@ from scipy.special import softmax
 from app.domain.arrays import Floats
 from app.epidemics.waves import kernels
 
+# For transmission, recovery, mixing, and the number infected on day 0.
+WIDE_BOUNDS = np.array([(0.02, 4), (0.01, 2), (0.5, 3), (0.1, 100)])
 _MOVES = 4
 _KEPT_SHARE = 0.5
 # What rounding to whole people leaves, however good the curve.
@@ -22,7 +24,7 @@ _LEAST_VARIANCE = 1 / 12
 
 @dataclass(frozen=True)
 class BatchFit:
-    """`samples` has rows for transmission, recovery, mixing, and the number infected on day 0."""
+    """`samples` has a row for each row of the bounds."""
 
     samples: Floats
     curve: Floats
