@@ -108,9 +108,12 @@ def pools(data: Path) -> None:
     print("Stated probability, share that had arrived, days:", table.round(3).tolist())
     truth = shatskikh.simulate(300, 0)
     save("pools", figures.pools(truth.infected, shatskikh.assimilate(truth, 1000, 0), table))
-    bands, reports = measles.simulated_bands(1000), measles.reported(data)
-    show("Inside the bands", {it: measles.share_inside(bands[it], reports[it]) for it in bands})
-    save("pools-measles", figures.measles(bands, reports))
+    reports = measles.reported(data)
+    for drift_sd in (0, 0.02):
+        bands = measles.simulated_bands(1000, drift_sd)
+        inside = {town: measles.share_inside(bands[town], reports[town]) for town in bands}
+        show(f"Inside the bands, with a drift of {drift_sd}", inside)
+        save(f"pools-measles-drift-{drift_sd}", figures.measles(bands, reports))
 
 
 def week_ahead(data: Path) -> None:

@@ -13,7 +13,8 @@ from benchmarks.harness import read
 from benchmarks.papers.running import FIRST_DAY, filtered, interval, monitor_of, towns
 
 WEEKS = 4 * 52
-_BURN_IN_WEEKS, _FIRST_WEEK = 261, date(1954, 9, 1)
+# The simulator settles into big and small years. After six it starts on a big one, as 1954 was.
+_BURN_IN_WEEKS, _FIRST_WEEK = 313, date(1954, 9, 1)
 _NAMES = (
     "mixing_exponent reproduction_number latent_days infectious_days term_effect visitors "
     "school_entry_share reported_share"
@@ -25,14 +26,14 @@ TOWNS = {
 }
 
 
-def simulated_bands(paths: int) -> dict[str, Floats]:
-    """Weekly reports after five years of burn-in. London infects Bristol."""
+def simulated_bands(paths: int, drift_sd: float) -> dict[str, Floats]:
+    """Weekly reports after the burn-in. London infects Bristol. The thesis has no drift."""
     days = range(FIRST_DAY + 1, FIRST_DAY + 1 + 7 * (_BURN_IN_WEEKS + WEEKS))
     bands, random = {}, np.random.default_rng(0)
     heard = np.zeros((len(days), PoolsModel.signal_width))
     for town, (population, values) in TOWNS.items():
         parameters = dict(zip(_NAMES.split(), values, strict=True))
-        parameters |= {"birth_rate": 0.02, "drift_sd": 0, "start_days": 1e9}
+        parameters |= {"birth_rate": 0.02, "drift_sd": drift_sd, "start_days": 1e9}
         monitor = monitor_of("pools", towns(population), parameters, particles=paths)
         (result,) = filtered(monitor, {"town00": np.array([population / 200_000])}).values()
         model, cloud = result.analysis.model, result.update.needed_cloud

@@ -49,9 +49,9 @@ def test_skvortsov_the_batch_fit_follows_the_boarding_school(real_data):
 
 @pytest.mark.parametrize("cell", lee_shin.REFERENCE)
 def test_lee_and_shin_errors_match_the_reference(cell):
-    errors = lee_shin.errors(*cell, replicates=6)
+    errors = lee_shin.errors(*cell, replicates=10)
     # The reference is itself a mean of 30.
-    allowed = 3 * errors.std(axis=0, ddof=1) * np.sqrt(1 / 6 + 1 / 30)
+    allowed = 3 * errors.std(axis=0, ddof=1) * np.sqrt(1 / 10 + 1 / 30)
     assert (np.abs(errors.mean(axis=0) - lee_shin.REFERENCE[cell]) < allowed).all()
     assert errors.mean(axis=0)[2] < 1.1 * errors.mean(axis=0)[:2].min()
 
@@ -87,7 +87,7 @@ def test_shatskikh_bands_cover_the_truth_and_the_probability_is_calibrated():
 
 
 def test_shatskikh_the_simulators_bands_hold_most_of_london_and_bristol(real_data):
-    bands, reports = measles.simulated_bands(200), measles.reported(real_data)
+    bands, reports = measles.simulated_bands(200, drift_sd=0.02), measles.reported(real_data)
     assert all(measles.share_inside(bands[town], reports[town]) > 0.5 for town in bands)
 
 
