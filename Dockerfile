@@ -6,7 +6,8 @@ COPY static /src/static
 COPY templates /src/templates
 RUN pip install --no-cache-dir -c /src/constraints.txt /src \
     && rm -r /src \
-    && useradd --create-home feverline
+    && useradd --create-home feverline \
+    && install -d -m 700 -o feverline /var/lib/feverline
 USER feverline
 EXPOSE 8000
 ENTRYPOINT ["feverline"]

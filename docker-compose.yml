@@ -4,7 +4,17 @@ x-feverline: &feverline
   environment:
     FEVERLINE_DATABASE_URL: postgresql://feverline@database/feverline
     FEVERLINE_WEBHOOK_ALLOW: ${FEVERLINE_WEBHOOK_ALLOW:-}
+    FEVERLINE_PUBLIC_URL: ${FEVERLINE_PUBLIC_URL:-http://127.0.0.1:8000}
+    FEVERLINE_ENCRYPTION_KEY: ${FEVERLINE_ENCRYPTION_KEY:-}
+    FEVERLINE_SMTP_URL: ${FEVERLINE_SMTP_URL:-}
+    FEVERLINE_SMTP_FROM: ${FEVERLINE_SMTP_FROM:-}
+    FEVERLINE_PAGERDUTY_URL: ${FEVERLINE_PAGERDUTY_URL:-}
+    FEVERLINE_HEARTBEAT_URL: ${FEVERLINE_HEARTBEAT_URL:-}
+    FEVERLINE_DATA_DIR: /var/lib/feverline
     PGPASSWORD: ${POSTGRES_PASSWORD:?choose a database password}
+  volumes:
+    # Holds the encryption key, which the web service and the worker must share.
+    - key:/var/lib/feverline
   depends_on:
     database:
       condition: service_healthy
@@ -35,3 +45,4 @@ services:
 
 volumes:
   database:
+  key:

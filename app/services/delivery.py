@@ -73,8 +73,9 @@ def replay(installation: Installation, webhook_id: int, message_id: str | None =
     with installation.database.writing() as connection:
         if webhooks.get(connection, webhook_id, lock=True).disabled_at:
             raise ConflictError("the webhook is disabled; enable it first")
-        chosen = deliveries.failed(connection, webhook_id)
-        if message_id is not None:
+        if message_id is None:
+            chosen = deliveries.failed(connection, webhook_id)
+        else:
             chosen = [deliveries.get(connection, webhook_id, message_id)]
         again = {notice.id: notice for notice in chosen}
         for notice in chosen:
@@ -93,12 +94,12 @@ def _bundle(installation: Installation, first: Row[Any]) -> Notices:
     if bundle is None:
         with installation.database.writing() as connection:
             webhooks.get(connection, first.webhook_id, lock=True)
-            members = deliveries.like(connection, first)
+            if not (members := deliveries.like(connection, first)):
+                return []
             digest = sha256("".join(each.message_id for each in members).encode()).hexdigest()
             bundle = first.message_id if len(members) == 1 else f"msg_{digest[:32]}"
-            for each in members:
-                due = {"is_held": False, "next_attempt_at": first.next_attempt_at}
-                deliveries.change(connection, each, bundle=bundle, **due)
+            due = {"is_held": False, "next_attempt_at": first.next_attempt_at}
+            deliveries.change(connection, members, bundle=bundle, **due)
     with installation.database.reading() as connection:
         return deliveries.in_bundle(connection, first.webhook_id, bundle)
 
@@ -113,7 +114,7 @@ def _send(
     if webhook.disabled_at:
         return Outcome(webhooks.DISABLED, is_final=True)
     vault, first = installation.vault, notices[0]
-    have_it = set.intersection(*(set(each.accepted_by or ()) for each in notices))
+    have_it = _accepted_by(notices)
     try:
         parcel = Parcel(
             id=first.bundle or first.message_id,
@@ -147,10 +148,9 @@ def _record(
     webhook = webhooks.get(connection, first.webhook_id, lock=True)
     _record_health(connection, webhook, outcome, now)
     if outcome.is_waiting:
-        if outcome.detail != webhook.last_failure:
+        if outcome.detail != first.last_outcome:
             logger.error("Webhook %d: its notices are waiting: %s", webhook.id, outcome.detail)
-        for notice in notices:
-            deliveries.change(connection, notice, last_outcome=outcome.detail)
+        deliveries.change(connection, notices, last_outcome=outcome.detail)
         return
 
     attempts, next_attempt_at = first.attempts + 1, None
@@ -165,16 +165,15 @@ def _record(
             follow_ups.skip_reminders(connection, alarm_ids, webhook.id, now)
     if outcome.is_gone:
         webhooks.disable(connection, webhook, now, is_gone=not webhooks.is_switched_off(webhook))
-    for notice in notices:
-        deliveries.change(
-            connection,
-            notice,
-            attempts=attempts,
-            last_outcome=outcome.detail,
-            next_attempt_at=next_attempt_at,
-            delivered_at=now if outcome.is_delivered else None,
-            accepted_by=[*(notice.accepted_by or ()), *outcome.accepted] or None,
-        )
+    deliveries.change(
+        connection,
+        notices,
+        attempts=attempts,
+        last_outcome=outcome.detail,
+        next_attempt_at=next_attempt_at,
+        delivered_at=now if outcome.is_delivered else None,
+        accepted_by=sorted(_accepted_by(notices).union(outcome.accepted)) or None,
+    )
     deliveries.add_attempts(
         connection,
         [each.id for each in notices],
@@ -201,6 +200,10 @@ def _record_health(
         failing_since=None if outcome.is_delivered else webhook.failing_since or now,
         last_failure=webhook.last_failure if outcome.is_delivered else outcome.detail,
     )
+
+
+def _accepted_by(notices: Notices) -> set[str]:
+    return set.intersection(*(set(each.accepted_by or ()) for each in notices))
 
 
 def _asked_wait(outcome: Outcome) -> float:

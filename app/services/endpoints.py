@@ -155,7 +155,7 @@ def send_test(installation: Installation, webhook_id: int, by: str) -> Row[Any]:
         if webhooks.get(connection, webhook_id).disabled_at:
             raise ConflictError("the webhook is disabled; enable it first")
         installation.jobs.deliver(connection, webhook_id)
-        return deliveries.add(
+        deliveries.add(
             connection,
             message_id=message_id,
             webhook_id=webhook_id,
@@ -165,6 +165,7 @@ def send_test(installation: Installation, webhook_id: int, by: str) -> Row[Any]:
             created_at=now,
             next_attempt_at=now,
         )
+        return deliveries.get(connection, webhook_id, message_id)
 
 
 def failing_endpoints(connection: Connection, now: datetime) -> list[Failing]:

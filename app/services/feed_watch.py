@@ -22,9 +22,8 @@ Feeds = Sequence[Row[Any]]
 
 # A feed that comes back often posts region by region.
 _GATHERING_RECOVERIES = timedelta(minutes=1)
-_NO_DATA = dict.fromkeys(("data_through", "arrived_at", "expected_at", "late_at")) | {
-    "is_live": False
-}
+_DATES = ("data_through", "arrived_at", "expected_at", "late_at")
+_NO_DATA: Data = {**dict.fromkeys(_DATES), "is_live": False}
 
 
 def watch_feeds(installation: Installation) -> None:
@@ -55,7 +54,7 @@ def watch_feeds(installation: Installation) -> None:
 
 def _note_arrivals(installation: Installation, key: str, regions: Sequence[Row[Any]]) -> None:
     """The versions were read before the data, so a report in between is looked at again."""
-    found = {}
+    found = []
     with installation.database.reading() as connection:
         monitor = monitors.get(connection, key)
         watched = {each.key for each in monitor.configuration.regions}
@@ -65,11 +64,11 @@ def _note_arrivals(installation: Installation, key: str, regions: Sequence[Row[A
                 state = _NO_DATA
                 if region.key in watched and stream_key in streams:
                     state = _state_of(connection, region.id, stream_id, streams[stream_key])
-                found[region.id, stream_id] = {"data_version": region.data_version, **state}
+                feed = {"region_id": region.id, "stream_id": stream_id}
+                found.append({**feed, "data_version": region.data_version, **state})
     with installation.database.writing() as connection:
         monitors.get(connection, key, lock=True)
-        for (region_id, stream_id), columns in found.items():
-            freshness.save(connection, region_id, stream_id, **columns)
+        freshness.save(connection, monitor.id, found)
 
 
 def _state_of(connection: Connection, region_id: int, stream_id: int, stream: Stream) -> Data:
@@ -85,15 +84,15 @@ def _state_of(connection: Connection, region_id: int, stream_id: int, stream: St
         "arrived_at": latest.arrived_at,
         "expected_at": schedule.expected_at,
         "late_at": schedule.late_at,
-        **({"is_live": True} if latest.received_at < schedule.late_at else {}),
+        "is_live": latest.received_at < schedule.late_at,
     }
 
 
 def _announce_outage(outbox: Outbox, outage_id: str, feeds: Feeds) -> None:
     """A channel that opens incidents gets one for all the regions, and not one for each."""
     incidents: dict[int, list[Row[Any]]] = defaultdict(list)
+    freshness.set_outage(outbox.connection, feeds, outage_id)
     for feed in feeds:
-        freshness.save(outbox.connection, feed.region_id, feed.stream_id, outage_id=outage_id)
         for webhook in outbox.listeners("feed.stale", feed.region):
             if _opens_incidents(webhook):
                 incidents[webhook.id].append(feed)
@@ -107,8 +106,8 @@ def _announce_outage(outbox: Outbox, outage_id: str, feeds: Feeds) -> None:
 
 def _announce_recovery(outbox: Outbox, outage_id: str, feeds: Feeds) -> None:
     connection = outbox.connection
+    freshness.set_outage(connection, feeds, None)
     for feed in feeds:
-        freshness.save(connection, feed.region_id, feed.stream_id, outage_id=None)
         subject = _subject(outage_id, feed)
         told = outbox.followers("feed.recovered", subject)
         for webhook in each_once(outbox.listeners("feed.recovered", feed.region), told):

@@ -6,9 +6,9 @@ from ipaddress import ip_network
 
 from app.notify.addresses import AddressGuard
 from app.notify.transport import request
-from app.services.endpoints import check_secrets, failing_endpoints
+from app.services.endpoints import check_secrets
 from app.services.installation import Installation
-from app.store import deliveries, workers
+from app.store import deliveries, webhooks, workers
 
 logger = logging.getLogger(__name__)
 
@@ -31,15 +31,15 @@ def send_heartbeat(installation: Installation) -> None:
 
 def _fault(installation: Installation) -> str | None:
     """Why an outbreak might now page nobody."""
-    for fault in check_secrets(installation):
-        return fault
+    if faults := check_secrets(installation):
+        return faults[0]
     now = installation.clock()
     with installation.database.reading() as connection:
         if workers.any_region_failed(connection):
             return "a region's results cannot be computed"
-        for each in failing_endpoints(connection, now):
-            if now - each.since > _PATIENCE:
-                return f"webhook {each.id} is failing: {each.cause}"
+        for each in webhooks.page(connection):
+            if now - (each.failing_since or now) > _PATIENCE and not webhooks.is_switched_off(each):
+                return f"webhook {each.id} is failing: {each.last_failure}"
         if now - (deliveries.longest_due(connection, now) or now) > _PATIENCE:
             return "notices are overdue"
     return None

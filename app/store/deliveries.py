@@ -9,6 +9,7 @@ from sqlalchemy import (
     Connection,
     Row,
     Select,
+    bindparam,
     exists,
     func,
     insert,
@@ -23,6 +24,7 @@ State = Literal["pending", "delivered", "failed"]
 
 _stored = deliveries.c
 _earlier = deliveries.alias("earlier").c
+_INSERT = insert(deliveries)
 _IS_PENDING = _stored.next_attempt_at.is_not(None)
 _HAS_FAILED = _stored.next_attempt_at.is_(None) & _stored.delivered_at.is_(None)
 _IS_NO_TEST = _stored.event != "webhook.test"
@@ -41,8 +43,8 @@ def state_of(delivery: Row[Any]) -> State:
     return "pending" if delivery.next_attempt_at else "failed"
 
 
-def add(connection: Connection, **columns: object) -> Row[Any]:
-    return connection.execute(insert(deliveries).values(columns).returning(deliveries)).one()
+def add(connection: Connection, **columns: object) -> None:
+    connection.execute(_INSERT, columns)
 
 
 def get(connection: Connection, webhook_id: int, message_id: str) -> Row[Any]:
@@ -52,11 +54,12 @@ def get(connection: Connection, webhook_id: int, message_id: str) -> Row[Any]:
     raise NotFoundError(f"the webhook {webhook_id} has no delivery {quoted(message_id)}")
 
 
-def change(connection: Connection, delivery: Row[Any], **columns: object) -> None:
-    """Unless it has since been delivered, or replayed: an older attempt must not undo either."""
-    is_same = (_stored.id == delivery.id) & (_stored.replays == delivery.replays)
+def change(connection: Connection, notices: Sequence[Row[Any]], **columns: object) -> None:
+    """But none since delivered, or replayed: an older attempt must not undo either."""
+    is_same = (_stored.id == bindparam("one")) & (_stored.replays == bindparam("seen"))
     connection.execute(
-        update(deliveries).where(is_same, _stored.delivered_at.is_(None)).values(columns)
+        update(deliveries).where(is_same, _stored.delivered_at.is_(None)),
+        [{"one": each.id, "seen": each.replays, **columns} for each in notices],
     )
 
 

@@ -4,7 +4,18 @@ from collections.abc import Sequence
 from datetime import date, datetime
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, case, exists, func, insert, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Row,
+    bindparam,
+    case,
+    exists,
+    func,
+    insert,
+    select,
+    update,
+)
 
 from app.store import silences
 from app.store.tables.freshness import freshness
@@ -22,6 +33,9 @@ _FEEDS = (
     .join(streams, streams.c.id == freshness.c.stream_id)
     .join(monitors, monitors.c.id == regions.c.monitor_id)
     .order_by(freshness.c.region_id, freshness.c.stream_id)
+)
+_UPDATE_ONE = update(freshness).where(
+    freshness.c.region_id == bindparam("region"), freshness.c.stream_id == bindparam("stream")
 )
 _IS_UP_TO_DATE = freshness.c.data_version == regions.c.data_version
 
@@ -49,12 +63,27 @@ def first_reports(
     return connection.execute(query.order_by(stored.date.desc()).limit(limit)).all()
 
 
-def save(connection: Connection, region_id: int, stream_id: int, **columns: object) -> None:
+def save(connection: Connection, monitor_id: int, states: Sequence[dict[str, Any]]) -> None:
     """The transaction must hold the monitor's lock."""
-    is_it = (freshness.c.region_id == region_id) & (freshness.c.stream_id == stream_id)
-    if not connection.execute(update(freshness).where(is_it).values(columns)).rowcount:
-        key = {"region_id": region_id, "stream_id": stream_id}
-        connection.execute(insert(freshness).values(key | columns))
+    known = {
+        (it.region_id, it.stream_id): it for it in _all(connection, monitors.c.id == monitor_id)
+    }
+    new, changed = [], []
+    for state in states:
+        if (before := known.get((state["region_id"], state["stream_id"]))) is None:
+            new.append(state)
+            continue
+        # A live feed stays so when it falls behind, but not when what made it so is withdrawn.
+        stays_live = before.is_live and (state["data_through"] or date.min) >= before.data_through
+        changed.append(state | {"is_live": state["is_live"] or stays_live} | _key_of(before))
+    if new:
+        connection.execute(insert(freshness), new)
+    if changed:
+        connection.execute(_UPDATE_ONE, changed)
+
+
+def set_outage(connection: Connection, feeds: Sequence[Row[Any]], outage_id: str | None) -> None:
+    connection.execute(_UPDATE_ONE, [{"outage_id": outage_id} | _key_of(each) for each in feeds])
 
 
 def with_data(connection: Connection, monitor_id: int, region_id: int | None) -> Sequence[Row[Any]]:
@@ -95,6 +124,10 @@ def recovered(connection: Connection, now: datetime) -> Sequence[Row[Any]]:
 
 def in_outage(connection: Connection, outage_id: str) -> Sequence[Row[Any]]:
     return _all(connection, freshness.c.outage_id == outage_id)
+
+
+def _key_of(feed: Row[Any]) -> dict[str, Any]:
+    return {"region": feed.region_id, "stream": feed.stream_id}
 
 
 def _all(connection: Connection, *conditions: ColumnElement[bool]) -> Sequence[Row[Any]]:

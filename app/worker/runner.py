@@ -70,7 +70,7 @@ def _encrypt_secrets(installation: Installation) -> None:
     try:
         installation.vault.renew()
     except (LockedError, OperationalError) as error:
-        logger.error("Stored secrets were left as they are: %s", error)
+        logger.error("Stored secrets may still be in the clear, or under an old key: %s", error)
 
 
 def _launch(installation: Installation, worker_id: str, stopping: threading.Event) -> None:

@@ -73,6 +73,13 @@ def test_loading_data_that_ended_long_ago_pages_nobody(desk):
     assert program.events == []
 
 
+def test_history_stays_history_when_a_report_for_today_is_withdrawn(desk):
+    desk.load(rows(CALM, end=desk.clock().date() - timedelta(200)))
+    desk.report([50])
+    desk.load([row | {"value": None} for row in rows([50])])
+    assert desk.get("status")["historical"]
+
+
 def test_a_second_stream_that_stops_pages_but_leaves_the_region_current(desk):
     desk.create(streams=[{"key": "visits"}, {"key": "calls"}], particles=200)
     program = desk.connect()

@@ -17,6 +17,6 @@ freshness = Table(
     Column("arrived_at", Moment),
     Column("expected_at", Moment),
     Column("late_at", Moment, index=True),
-    Column("is_live", Boolean, nullable=False, default=False),
+    Column("is_live", Boolean, nullable=False),
     Column("outage_id", Text, index=True),
 )
