@@ -23,6 +23,15 @@
 
   const charts = () => document.querySelectorAll(".chart");
 
+  // There is no time to redraw for paper, so the print styles scale what is on the screen.
+  const makeScalable = (chart) => {
+    for (const layer of chart.querySelectorAll(".main-svg")) {
+      const [width, height] = ["width", "height"].map((name) => layer.getAttribute(name));
+      layer.setAttribute("viewBox", `0 0 ${width} ${height}`);
+      chart.style.setProperty("--shape", `${width} / ${height}`);
+    }
+  };
+
   const draw = () => {
     const isDark = document.documentElement.dataset.theme === "dark";
     for (const chart of charts()) {
@@ -32,6 +41,9 @@
       if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false;
       chart.style.minHeight = `${layout.height}px`;
       Plotly.react(chart, data, layout, options);
+      makeScalable(chart);
+      chart.removeAllListeners("plotly_afterplot");
+      chart.on("plotly_afterplot", () => makeScalable(chart));
     }
   };
 

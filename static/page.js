@@ -29,12 +29,14 @@ document.addEventListener("click", (event) => {
   const main = document.querySelector("main");
   const marker = () => main.querySelector("[data-pulse]");
   const say = (name, isSo) => (marker().querySelector(`[data-${name}]`).hidden = !isSo);
+  const isAwaiting = () => main.querySelector("[data-awaiting]");
   let drawnAt = Date.now();
   let isEdited = false;
   main.addEventListener("input", () => (isEdited = true));
 
   const redraw = async () => {
-    const response = await fetch(location.href, { headers: { accept: "text/html" } });
+    const headers = { accept: "text/html", "x-redraw": "1" };
+    const response = await fetch(location.href, { headers });
     const page = new DOMParser().parseFromString(await response.text(), "text/html");
     if (!page.querySelector("[data-pulse]")) return location.reload();
     if (isEdited) return;
@@ -65,11 +67,11 @@ document.addEventListener("click", (event) => {
     marker().querySelector("progress")?.setAttribute("value", pulse.filtered);
     const isChanged = pulse.version !== marker().dataset.version;
     if (isEdited || "answer" in marker().dataset) say("outdated", isChanged);
-    else if (isChanged || Date.now() - drawnAt > 1000 * OLDEST_SECONDS) await redraw();
+    else if (isChanged || isAwaiting() || Date.now() - drawnAt > 1000 * OLDEST_SECONDS) await redraw();
   };
 
   const follow = () => {
-    const seconds = "busy" in marker().dataset ? BUSY_SECONDS : IDLE_SECONDS;
+    const seconds = "busy" in marker().dataset || isAwaiting() ? BUSY_SECONDS : IDLE_SECONDS;
     setTimeout(async () => {
       if (!document.hidden) await check().catch(() => say("unreachable", true));
       follow();

@@ -52,7 +52,7 @@ def demo(
         address = stack.enter_context(serving(installation, "127.0.0.1", port))
         put_monitor(installation, KEY, demo_monitor())
         ingest(installation, KEY, demo_observations(today), source="demo")
-        stack.enter_context(running_worker(installation))
+        stack.enter_context(running_worker(installation, address))
         _show_progress(installation, KEY, stop)
         if stop.is_set():
             return
@@ -79,7 +79,7 @@ def _show_progress(installation: "Installation", key: str, stop: threading.Event
         while not stop.wait(0.25):
             with installation.database.reading() as connection:
                 monitor = monitors.get(connection, key)
-                status = monitor_status(connection, monitor, installation.clock().date())
+                status = monitor_status(connection, monitor, installation.clock())
             failed = sum(region.error is not None for region in status.regions)
             steps, is_done = len(status.regions) + 1, status.pending <= failed
             bar.update(task, total=steps, completed=steps - status.unfiltered - (not is_done))

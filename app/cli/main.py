@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli import backtest, demo, export, importing, keys, maps, serve, users
+from app.cli import backtest, demo, export, fit, importing, keys, maps, serve, users
 from app.domain.errors import FeverlineError, InvalidInputError
 
 _MOST_PROBLEMS_SHOWN = 20
@@ -21,6 +21,7 @@ cli.command()(serve.worker)
 cli.add_typer(importing.commands)
 cli.command()(export.export)
 cli.command()(backtest.backtest)
+cli.command()(fit.fit)
 cli.add_typer(keys.commands, name="key")
 cli.add_typer(users.commands, name="user")
 cli.add_typer(maps.commands, name="map")

@@ -26,7 +26,7 @@ def serve(
     with (
         terminal.installation() as installation,
         serving(installation, host, port) as address,
-        nullcontext() if no_worker else running_worker(installation),
+        nullcontext() if no_worker else running_worker(installation, address),
     ):
         print(f"Database: {installation.database}")
         has_admin = accounts.has_admin(installation)

@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from hashlib import sha256
 
 from sqlalchemy import Connection
 
+from app.services.endpoints import failing_endpoints
 from app.store import audit, progress, workers
 
 
@@ -24,12 +26,13 @@ def pulse_of(connection: Connection, monitors: Sequence[str], now: datetime) -> 
     waiting = sum(row.waiting for row in rows)
     has_worker = bool(workers.alive(connection, now))
     marks = (
-        sum(row.settled for row in rows),
-        sum(row.failed for row in rows),
-        sum(audit.latest_id(connection, key) for key in monitors),
-        len(monitors),
-        int(waiting > 0),
-        int(has_worker),
+        [(row.settled, row.failed, row.waiting > 0) for row in rows],
+        [
+            (audit.latest_id(connection, it), progress.marks_of_change(connection, it, now))
+            for it in monitors
+        ],
+        [each.id for each in failing_endpoints(connection, now)],
+        has_worker,
     )
     filtered = waiting - sum(row.unfiltered for row in rows)
-    return Pulse("-".join(map(str, marks)), waiting, filtered, has_worker)
+    return Pulse(sha256(repr(marks).encode()).hexdigest()[:16], waiting, filtered, has_worker)

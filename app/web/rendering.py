@@ -1,7 +1,6 @@
 """Templates, and how they write numbers and dates."""
 
-import math
-from datetime import date, datetime
+from datetime import date
 from typing import Any
 from urllib.parse import quote, unquote, urlencode
 
@@ -9,7 +8,7 @@ from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from app.domain.monitor import Stream
+from app.domain.phrasing import amount, chance, day, moment
 from app.domain.roles import Permission
 from app.resources import TEMPLATES
 from app.web.assets import plotly_style_ids
@@ -18,26 +17,10 @@ from app.web.charts.download import csv_response
 _MESSAGE_COOKIE = "feverline_message"
 
 
-def amount(value: float, stream: Stream) -> str:
-    """Three significant digits or a whole number; a share as a percentage."""
-    value *= 100 if stream.kind == "share" else 1
-    decimals = min(4, max(0, 2 - math.floor(math.log10(value)))) if value > 0 else 0
-    if stream.kind == "count":
-        decimals = 0 if value >= 10 else min(decimals, 1)
-    return f"{value:,.{decimals}f}{'%' if stream.kind == 'share' else ''}"
-
-
-def chance(probability: float) -> str:
-    """A sample of particles cannot show that anything is certain."""
-    return ">99%" if probability > 0.99 else "<1%" if probability < 0.01 else f"{probability:.0%}"
-
-
-def day(value: date) -> str:
-    return f"{value.day} {value:%b %Y}"
-
-
-def moment(value: datetime) -> str:
-    return f"{day(value)}, {value:%H:%M} UTC"
+def short_day(value: date, today: date | None = None) -> str:
+    """Without the year, unless it is too far from `today` to be guessed."""
+    is_far = today is not None and abs((today - value).days) > 180
+    return day(value) if is_far else f"{value.day}\N{NO-BREAK SPACE}{value:%b}"
 
 
 def counted(number: int, noun: str, plural: str | None = None) -> str:
@@ -81,6 +64,7 @@ _environment.filters.update(
     moment=moment,
     segment=segment,
     sentence=sentence,
+    short_day=short_day,
     sparkline=sparkline,
 )
 _environment.globals.update(monitor_path=monitor_path, plotly_style_ids=plotly_style_ids)

@@ -8,6 +8,8 @@ from app.domain.roles import Role
 from app.services.access import caller_with_session, create_key
 from app.services.advance import advance_monitor
 from app.services.delivery import deliver_due
+from app.services.feed_watch import watch_feeds
+from app.services.pager import follow_up
 from app.store import webhooks
 from app.web.application import create_application
 from app.web.gate import SESSION_COOKIE
@@ -91,6 +93,8 @@ class Service(Api):
 
     def work(self, monitor="fever"):
         advance_monitor(self.installation, monitor)
+        watch_feeds(self.installation)
+        follow_up(self.installation)
         self.deliver()
 
     def deliver(self):

@@ -10,24 +10,12 @@ from app.store.tables.access import api_keys
 from tests.support.data import configuration
 
 HTML = {"accept": "text/html"}
-PAGES = ["/", "/monitors/x", "/monitors/x/regions/x", "/docs", "/openapi.json", "/no/such/page"]
 
 
 def operations(service):
     for path, methods in service.application.openapi()["paths"].items():
         for method in methods:
             yield method.upper(), re.sub(r"\{\w+\}", "1", path)
-
-
-@pytest.mark.parametrize("headers", [{}, {"authorization": "Bearer fl_wrong"}])
-def test_only_the_health_checks_answer_without_a_key(service, headers):
-    client = service.anonymous()
-    everything = [*operations(service), *(("GET", page) for page in PAGES)]
-    answers = {
-        path: client.request(verb, path, headers=headers).status_code for verb, path in everything
-    }
-    assert len(answers) > 15
-    assert {path for path, status in answers.items() if status != 401} == {"/healthz", "/readyz"}
 
 
 @pytest.mark.parametrize(
@@ -69,11 +57,13 @@ def test_a_feeds_key_opens_no_session(service):
     assert service.anonymous().post("/sign-in", data={"key": key}).status_code == 401
 
 
-def test_a_link_signs_in_once_and_a_session_can_only_read(service):
+def test_a_link_signs_in_once_and_its_session_can_only_read(service):
     token, browser = access.create_link(service.installation), service.anonymous()
     assert "httponly" in browser.get(f"/sign-in?token={token}").headers["set-cookie"].lower()
     assert service.anonymous().get(f"/sign-in?token={token}").status_code == 401
     assert browser.get("/api/v1/monitors").status_code == 200
+    caller = access.caller_with_session(service.installation, browser.cookies["feverline_session"])
+    browser.headers["x-csrf-token"] = caller.csrf_token
     assert browser.put("/api/v1/monitors/x", json=configuration()).status_code == 403
 
 

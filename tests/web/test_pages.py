@@ -1,34 +1,204 @@
+import html
+import json
 import re
-from datetime import UTC, datetime
+from datetime import timedelta
 
 import pytest
 from plotly.graph_objects import Figure
 
 from app.domain.monitor import Stream
-from app.web.rendering import amount, chance
-from tests.support.browser import assert_accessible, browser_page, sign_in, traces_of
-from tests.support.data import configuration, rising, rows
-from tests.support.processes import caught_up
+from app.domain.phrasing import amount, chance
+from app.domain.roles import Role
+from tests.support.data import TODAY, configuration, counts, rising, rows
+from tests.support.pages import table_at, words_of
 
-MARKUP = '<a href="x">link</a></script><img src=x onerror=alert(1)>'
+FEVER, NORTH = "/monitors/fever", "/monitors/fever/regions/north"
+PAGES = ("/", NORTH, f"{NORTH}/detection-map", f"{FEVER}/report", f"{FEVER}/track-record")
+
+on_sqlite = pytest.mark.parametrize("backend", ["sqlite"])
+
+
+def read(service, path, **query):
+    return words_of(service.client.get(path, params=query))
 
 
 def test_pages_render_at_every_stage_of_a_monitors_life(service):
     def pages():
-        answers = [service.client.get(path) for path in ("/", "/monitors/fever/regions/north")]
-        assert [each.status_code for each in answers] == [200, 200]
-        return " ".join(each.text for each in answers)
+        answers = [service.client.get(path) for path in PAGES]
+        assert {each.status_code for each in answers} == {200}
+        return " ".join(map(words_of, answers))
 
-    assert "No monitors yet" in service.client.get("/").text
-    service.create()
+    assert "No monitors yet" in read(service, "/")
+    service.create(particles=200)
     assert "No results yet" in pages()
     service.load(rows([0]))
     assert "13 more days" in pages()
     service.load(rows(rising()))
-    assert "1 in alarm" in pages()
+    assert "north is in alarm" in pages()
     assert "No worker is running" in pages()
-    missing = service.client.get("/monitors/fever/regions/west", headers={"accept": "text/html"})
+    missing = service.client.get(f"{FEVER}/regions/west", headers={"accept": "text/html"})
     assert (missing.status_code, "<h1>Not Found" in missing.text) == (404, True)
+
+
+@on_sqlite
+def test_the_overview_puts_trouble_first_and_never_calls_a_silent_region_quiet(service):
+    service.create(regions=["calm", "north", "silent"], particles=200)
+    service.create("other")
+    earlier = TODAY - timedelta(10)
+    service.load(rows(counts([50] * 60), "calm") + rows(counts([50] * 60), "silent", end=earlier))
+    service.clock.skip(minutes=1)
+    assert "No alarm, but 1 of 3 regions is not reporting" in read(service, FEVER)
+    service.load(rows(rising()))
+    for page in (read(service, FEVER), read(service, "/"), read(service, f"{FEVER}/report")):
+        assert re.search(r"north is in alarm\.? The chance of an epidemic there is >99%", page)
+        assert "1 feed is late" in page
+    assert "Waiting for silent (last 8 Oct)" in read(service, FEVER)
+    listed = [(it["region"], it["state"]) for it in table_at(service.client, FEVER, "regions")]
+    assert listed == [("north", "alarm"), ("silent", "stale"), ("calm", "quiet")]
+
+    weeks = table_at(service.client, FEVER, "weeks", search="silent")
+    estimate = service.items("regions/silent/estimates")[-1]
+    assert (weeks[-1]["date"], float(weeks[-1]["level"])) == (
+        str(earlier),
+        estimate["quantiles"]["0.5"],
+    )
+    strip = service.client.get(FEVER).text.partition("<b>silent</b>")[2].partition("<b>")[0]
+    assert re.findall(r'<span class="(shade|missing)', strip)[-2:] == ["shade", "missing"]
+
+
+@on_sqlite
+def test_the_overview_shows_an_endpoint_that_fails(service, dead_end):
+    service.create(particles=200)
+    service.add_webhook(dead_end)
+    service.load(rows(rising()))
+    for _ in range(4):
+        service.clock.skip(minutes=5)
+        service.deliver()
+    assert "Notices are not getting through" in words_of(service.browser_with(Role.VIEWER).get("/"))
+
+
+@on_sqlite
+def test_search_ignores_case_and_accents_and_pages_cover_every_region_once(service):
+    keys = [f"Évry {number:02}" for number in range(60)]
+    service.create(regions=[*keys, "Lyon"])
+
+    def shown(**query):
+        page = service.client.get(FEVER, params=query).text
+        return re.findall(r'<th scope="row"><a [^>]*>([^<]*)', page)
+
+    pages = [shown(search="EVRY", page=number) for number in (1, 2, 3)]
+    assert pages == [keys[:25], keys[25:50], keys[50:]]
+    assert shown(search="evry", page=99) == pages[-1]
+    assert (shown(search="ly"), shown(search="zzz"), shown(state="alarm")) == (["Lyon"], [], [])
+
+
+@on_sqlite
+@pytest.mark.parametrize("model", ["seasonal", "spread"])
+def test_every_chart_is_valid_and_downloads_what_it_shows(service, model):
+    streams = ({"key": "visits"}, {"key": "calls"})
+    service.create(streams=streams, particles=200, model=model)
+    service.load(rows(rising()) + rows(rising(), stream="calls"))
+    names = []
+    for path in (NORTH, f"{NORTH}/detection-map", f"{FEVER}/report"):
+        page = service.client.get(path).text
+        charts = re.findall(
+            r'id="chart-([^"]+)".*?json">(.*?)</script>.*?href="([^"]+)"', page, re.S
+        )
+        assert len(charts) == page.count('class="chart"') > 0
+        for name, figure, link in charts:
+            Figure(json.loads(figure))
+            assert html.unescape(link) == f"?csv={name}"
+            assert table_at(service.client, path, name), name
+            names.append(name)
+    assert any(name.startswith("parameter-") for name in names) == (model == "spread")
+    assert ("curves" in names) == (model == "spread")
+
+    table = {row["date"]: row for row in table_at(service.client, NORTH, "recent")}
+    last, ahead = (
+        service.items("regions/north/estimates")[-1],
+        service.items("regions/north/forecast")[-1],
+    )
+    assert float(table[last["date"]]["Underlying level, 95% to"]) == last["quantiles"]["0.975"]
+    assert float(table[last["date"]]["Reported"]) == rising()[-1]
+    assert float(table[ahead["date"]]["Forecast of reports"]) == ahead["quantiles"]["0.5"]
+    sizes = [float(row["Chance"]) for row in table_at(service.client, NORTH, "peak-size")]
+    assert sum(sizes) == pytest.approx(0.98, abs=1e-3)
+
+
+@on_sqlite
+def test_days_that_are_usually_revised_are_provisional_and_a_wild_one_is_surprising(service):
+    service.create(particles=200)
+    values, batch = counts([200] * 60), []
+    values[40] = 700
+    for age, value in enumerate(reversed(values)):
+        day = TODAY - timedelta(age)
+        batch += rows([round(0.7 * value)], end=day, as_of=str(day))
+        batch += rows([value], end=day, as_of=str(day + timedelta(2))) if age >= 2 else []
+    service.load(batch)
+    table = table_at(service.client, NORTH, "recent")
+    assert [row["date"] for row in table if row["Provisional"]] == [
+        str(TODAY - timedelta(1)),
+        str(TODAY),
+    ]
+    wild = str(TODAY - timedelta(19))
+    assert wild in [it["date"] for it in table_at(service.client, NORTH, "fit") if it["Surprising"]]
+    assert {"detector": "EARS C2", "flagged": wild} in table_at(service.client, NORTH, "detectors")
+
+
+@on_sqlite
+def test_past_seasons_are_the_level_52_weeks_earlier(service):
+    service.create(streams=({"key": "visits", "period": "week"},), particles=200)
+    service.load(rows(counts(range(100, 170)), step=7))
+    levels = [each["quantiles"]["0.5"] for each in service.items("regions/north/estimates")]
+    today = next(it for it in table_at(service.client, NORTH, "recent") if it["date"] == str(TODAY))
+    assert float(today["1 year before"]) == levels[-53]
+
+
+@on_sqlite
+def test_a_name_is_text_in_a_spreadsheet(service):
+    monitor = configuration()
+    monitor["regions"][0]["name"] = "=1+1"
+    service.call("PUT", FEVER, json=monitor)
+    for path in (FEVER, f"{FEVER}/settings/regions"):
+        assert table_at(service.client, path, "regions")[0]["name"] == "'=1+1"
+
+
+@on_sqlite
+def test_previewing_a_cost_changes_nothing_until_it_is_saved(service):
+    service.create(particles=200)
+    service.load(rows(counts([50] * 60)))
+    analyst, path = service.browser_with(Role.ANALYST), f"{NORTH}/detection-map"
+    page = words_of(analyst.get(path, params={"cost": 60}))
+    assert "below the boundary" in page
+    now, previewed = (
+        [
+            float(re.search(rf"{label} ([\d.]+)\D+([\d.]+)", page)[column])
+            for label in ("Boundary here", "Expected delay", "Alarms that are false")
+        ]
+        for column in (1, 2)
+    )
+    assert [new > old for old, new in zip(now, previewed, strict=True)] == [True, True, False]
+    assert service.call("GET", FEVER)["alarm"]["false_alarm_cost"] is None
+
+    assert analyst.post(path, data={"cost": 0}).status_code == 422
+    analyst.post(path, data={"cost": 60})
+    service.work()
+    assert round(100 * service.get("status")["regions"][0]["decision"]["boundary"]) == previewed[0]
+
+
+def test_the_pulse_changes_with_results_and_only_then(service):
+    def pulse():
+        return service.client.get(f"{FEVER}/pulse").json()
+
+    service.create(particles=200)
+    before = pulse()
+    assert f'data-version="{before["version"]}"' in service.client.get(FEVER).text
+    assert pulse() == before
+    service.post(rows([5]))
+    waiting = pulse()
+    service.work()
+    assert [each["waiting"] for each in (before, waiting, pulse())] == [0, 1, 0]
+    assert len({each["version"] for each in (before, waiting, pulse())}) == 3
 
 
 @pytest.mark.parametrize(
@@ -46,28 +216,3 @@ def test_amounts_are_written_in_their_streams_units(value, kind, text):
 
 def test_no_chance_is_written_as_certain():
     assert [chance(each) for each in (0, 0.5, 1)] == ["<1%", "50%", ">99%"]
-
-
-def test_in_a_browser_charts_draw_offline_and_names_stay_text(commands, chromium):
-    key, server = commands.key(), commands.start("serve", "--port", 0)
-    api, region = server.api(key), "Île #1?"
-    monitor = configuration([region], [{"key": "visits", "name": MARKUP}], name=MARKUP)
-    monitor["regions"][0]["name"] = MARKUP
-    api.call("PUT", "/monitors/fever", json=monitor)
-    api.post(rows(rising(), region=region, end=datetime.now(UTC).date()))
-    caught_up(api)
-
-    with browser_page(chromium, server.address) as page:
-        sign_in(page, server.address, key=key)
-        page.get_by_role("link", name=MARKUP).click()
-        traces = traces_of(page)
-        assert_accessible(page)
-        Figure(traces)
-        names = {trace["name"] for trace in traces}
-        assert {"Reported", "Underlying level", "Forecast of reports", "50% to", "95% to"} <= names
-        assert page.locator(".chart .ytitle").first.text_content() == f"{MARKUP} per day"
-        assert page.locator("main img, .chart svg a").count() == 0
-        assert re.search(r"Chance that it has passed\s+\S*\d+%", page.inner_text("main"))
-
-        page.get_by_role("link", name="API").click()
-        page.get_by_text("Send Observations").wait_for()

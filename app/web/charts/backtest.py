@@ -8,7 +8,7 @@ from app.domain.calendar import date_of
 from app.forecasting.quantiles import BAND_LEVELS, column_of
 from app.services.backtest.run import Backtest
 from app.web.charts import traces
-from app.web.charts.traces import ESTIMATE, FORECAST, INK, Json, colour
+from app.web.charts.traces import ESTIMATE, FORECAST, Json, colour
 
 NAMES = {"feverline": "Feverline", "persistence": "Persistence", "past_seasons": "Past seasons"}
 _COLOURS = {"feverline": FORECAST, "persistence": ESTIMATE, "past_seasons": (120, 128, 138)}
@@ -30,7 +30,7 @@ class BacktestCharts:
         figure = self._compared("by_horizon_days", measure, traces.axes("Days ahead", title, 280))
         figure["layout"]["xaxis"] |= {"type": "linear", "tick0": 0, "dtick": 7}
         if ideal is not None:
-            figure["layout"]["shapes"] = [_rule(ideal)]
+            figure["layout"]["shapes"] = [traces.rule(ideal)]
         return figure
 
     def over_time(self) -> Json:
@@ -51,7 +51,7 @@ class BacktestCharts:
             "marker": {"color": colour(FORECAST)},
         }
         layout = traces.axes("", "Log WIS over persistence's", 380)
-        layout["shapes"] = [_rule(1)]
+        layout["shapes"] = [traces.rule(1)]
         layout["xaxis"]["type"] = "category"
         return {"data": [bars], "layout": layout}
 
@@ -119,9 +119,3 @@ class BacktestCharts:
 def _line(name: str, across: list[str], values: list[float | None]) -> Json:
     style = {"mode": "lines+markers", "line": {"color": colour(_COLOURS[name])}}
     return {"name": NAMES[name], "x": across, "y": values, "marker": {"size": 4}} | style
-
-
-def _rule(height: float) -> Json:
-    line = {"width": 1, "dash": "dot", "color": colour(INK)}
-    ends = {"xref": "paper", "x0": 0, "x1": 1, "y0": height, "y1": height}
-    return {"type": "line", "line": line} | ends

@@ -20,7 +20,7 @@ class Frame:
     pulse: Pulse
 
 
-def _framed(monitor: str, request: Request, service: Service) -> StoredMonitor:
+def framed(monitor: str, request: Request, service: Service) -> StoredMonitor:
     """The pulse is taken before the page reads anything, so no update falls between the two."""
     with service.database.reading() as connection:
         stored = monitors.get(connection, monitor)
@@ -28,7 +28,7 @@ def _framed(monitor: str, request: Request, service: Service) -> StoredMonitor:
     return stored
 
 
-FramedMonitor = Annotated[StoredMonitor, Depends(_framed)]
+FramedMonitor = Annotated[StoredMonitor, Depends(framed)]
 
 
 @router.get("/monitors/{monitor}/pulse")

@@ -1,0 +1,84 @@
+"""What was known on a past date, also where history was imported long afterwards."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from datetime import UTC, date, datetime, time
+
+import numpy as np
+from sqlalchemy import Connection
+
+from app.domain.arrays import Booleans
+from app.domain.series import Revisions
+from app.filtering.particle_filter import Cloud
+from app.filtering.rollback import LoadCloud, Run
+from app.services.analysis.region import ENGINE_VERSION
+from app.services.backtest.shard import Shard
+from app.store import observations, runs
+from app.store.database import Database
+from app.store.monitors import StoredMonitor
+
+_EPOCH = date(1970, 1, 1).toordinal()
+_DAY_SECONDS = 86_400
+
+
+@dataclass(frozen=True)
+class Remembered(Revisions):
+    """Before a stream's first arrival, its present values count as known on their own dates.
+
+    From that arrival on, only what had really arrived is known.
+    """
+
+    @classmethod
+    def load(cls, connection: Connection, monitor: StoredMonitor, region: str) -> "Remembered":
+        versions = observations.versions(connection, monitor, region)
+        revisions = Revisions.of(monitor.configuration.ranked_streams, versions)
+        return cls(*(getattr(revisions, each.name) for each in fields(Revisions)))
+
+    def known_at(self, moment: datetime) -> Revisions:
+        assumed = self.assumed_at(moment)
+        as_of = np.where(assumed, (self.day - _EPOCH) * _DAY_SECONDS, self.as_of)
+        rows = np.flatnonzero(assumed | (self.as_of <= moment.timestamp()))
+        rows = rows[np.argsort(as_of[rows], kind="stable")]
+        columns = (self.stream[rows], self.day[rows], self.value[rows], self.denominator[rows])
+        return Revisions(self.streams, *columns, as_of[rows])
+
+    def assumed_at(self, moment: datetime) -> Booleans:
+        had_arrived = self.stream[self.as_of <= moment.timestamp()]
+        assumed: Booleans = ~np.isin(self.stream, had_arrived) & (self.day <= moment.toordinal())
+        # A stream that began with its earliest date alone was live from the start.
+        for stream in np.unique(self.stream[assumed]):
+            own = self.stream == stream
+            first_release = own & (self.as_of == self.as_of[own][0])
+            if (self.day[first_release] == self.day[own].min()).all():
+                assumed &= ~own
+        return assumed
+
+
+def end_of(day: date) -> datetime:
+    return datetime.combine(day, time.max, UTC)
+
+
+def remember(
+    database: Database, monitor: StoredMonitor, regions: Iterable[str]
+) -> dict[str, Remembered]:
+    with database.reading() as connection:
+        return {key: Remembered.load(connection, monitor, key) for key in regions}
+
+
+def shard_of(
+    database: Database, monitor: StoredMonitor, revisions: Mapping[str, Revisions]
+) -> Shard:
+    """It starts from the worker's checkpoints where they hold, and writes none."""
+
+    def stored(region: str) -> tuple[Run, LoadCloud] | None:
+        region_id = monitor.region_ids[region]
+
+        def load_cloud(digest: str) -> Cloud | None:
+            with database.reading() as connection:
+                return runs.load_cloud(connection, region_id, digest)
+
+        with database.reading() as connection:
+            run = runs.load(connection, region_id, ENGINE_VERSION)
+        return (run, load_cloud) if run else None
+
+    return Shard(monitor.configuration, revisions, stored)

@@ -1,0 +1,115 @@
+"""A monitor at a glance: its regions by urgency, and what is wrong with its feeds."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from functools import cached_property
+from typing import Any
+
+from sqlalchemy import Connection, Row
+
+from app.domain.monitor import Stream
+from app.services.endpoints import Failing, failing_endpoints
+from app.services.freshness import Feed, feeds_of
+from app.services.status import MonitorStatus, RegionStatus, State, monitor_status
+from app.store import alarms
+from app.store.monitors import StoredMonitor
+
+URGENCY: tuple[State, ...] = ("alarm", "watch", "stale", "warming_up", "quiet")
+PROBABLY_RISING = 0.75
+
+
+@dataclass(frozen=True)
+class StreamHealth:
+    """`late` has the longest silent first."""
+
+    stream: Stream
+    newest: date | None
+    reporting: int
+    late: list[Feed]
+
+
+@dataclass(frozen=True)
+class Trouble:
+    """The regions in alarm or, with none, those on watch."""
+
+    regions: list[RegionStatus]
+    probabilities: list[float]
+    rising: int
+    peaks_to_come: list[date]
+    peaks_passed: int
+    is_unprecedented: bool
+
+
+@dataclass(frozen=True)
+class Overview:
+    status: MonitorStatus
+    streams: list[StreamHealth]
+    failing_endpoints: Sequence[Failing]
+    unanswered: Sequence[Row[Any]]
+
+    @cached_property
+    def regions(self) -> list[RegionStatus]:
+        return sorted(self.status.regions, key=urgency)
+
+    @cached_property
+    def counts(self) -> Counter[State]:
+        return Counter(each.state for each in self.status.regions)
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        return {each.region.key: each.region.label for each in self.status.regions}
+
+    @cached_property
+    def states(self) -> dict[str, State]:
+        return {each.region.key: each.state for each in self.status.regions}
+
+    @property
+    def late_feeds(self) -> int:
+        return sum(len(each.late) for each in self.streams)
+
+    @cached_property
+    def flagged(self) -> list[RegionStatus]:
+        return [each for each in self.regions if each.summary and each.summary.flags]
+
+    @cached_property
+    def trouble(self) -> Trouble:
+        regions = self.regions[: self.counts["alarm"] or self.counts["watch"]]
+        # What a silent region last said is no longer an outlook.
+        current = [each.summary for each in regions if each.summary and not each.is_stale]
+        to_come = sorted(it.peak_date for it in current if it.probability_peak_passed < 0.5)
+        return Trouble(
+            regions,
+            sorted(each.decision.probability for each in current if each.decision),
+            sum(each.probability_rising >= PROBABLY_RISING for each in current),
+            to_come,
+            len(current) - len(to_come),
+            any(each.intensity == "very_high" for each in current),
+        )
+
+
+def overview_of(connection: Connection, monitor: StoredMonitor, now: datetime) -> Overview:
+    status = monitor_status(connection, monitor, now)
+    feeds = feeds_of(connection, monitor, now)
+    streams = []
+    for stream in monitor.configuration.ranked_streams:
+        own = [each for each in feeds if each.stream == stream.key]
+        late = [each for each in own if each.is_late and not status.is_historical]
+        late.sort(key=lambda feed: (feed.data_through, feed.region))
+        newest = max((each.data_through for each in own), default=None)
+        streams.append(StreamHealth(stream, newest, len(own), late))
+    keys = {each.key for each in monitor.configuration.regions}
+    unanswered = [
+        each
+        for each in alarms.page(connection, monitor.id, is_open=True)
+        if each.announced and not each.acknowledged_at and each.region in keys
+    ]
+    return Overview(status, streams, failing_endpoints(connection, now), unanswered)
+
+
+def urgency(region: RegionStatus) -> tuple[int, float, str]:
+    """By state, and then by the level against the threshold."""
+    decision = region.summary.decision if region.summary else None
+    height = decision.level / decision.threshold if decision else 0
+    return URGENCY.index(region.state), -height, region.region.label

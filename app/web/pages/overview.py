@@ -1,0 +1,140 @@
+"""The home page, and a monitor's overview."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Depends, Request, Response
+from sqlalchemy import Connection
+
+from app.domain.roles import Permission
+from app.services import status
+from app.services.installation import Installation
+from app.services.overview import Overview, overview_of, urgency
+from app.services.pulse import pulse_of
+from app.services.status import RegionStatus, State
+from app.store import monitors, outlines
+from app.store.monitors import StoredMonitor
+from app.web.charts.heat import heat_map
+from app.web.charts.region_map import draw_map
+from app.web.charts.traces import Json
+from app.web.dependencies import CurrentCaller, Service, requires
+from app.web.pages.frame import FramedMonitor, framed
+from app.web.pages.listing import PageNumber, keys_matching, page_of
+from app.web.rendering import monitor_path, render
+
+router = APIRouter(dependencies=requires(Permission.READ))
+
+Order = Literal["urgency", "name", "chance", "trend", "freshness"]
+
+_ORDERS: dict[Order, Callable[[RegionStatus], Any]] = {
+    "urgency": urgency,
+    "name": lambda it: it.region.label.casefold(),
+    "chance": lambda it: -(it.probability or 0),
+    "trend": lambda it: -(it.summary.probability_rising if it.summary else -1),
+    "freshness": lambda it: it.summary.data_through if it.summary else date.min,
+}
+_ROWS_ON_HOME_PAGE = 5
+
+
+@dataclass(frozen=True)
+class _View:
+    search: str = ""
+    state: State | None = None
+    sort: Order = "urgency"
+    page: PageNumber = 1
+
+
+View = Annotated[_View, Depends()]
+
+
+@router.get("/")
+def home(request: Request, service: Service, caller: CurrentCaller, view: View) -> Response:
+    """A lone monitor needs no list."""
+    with service.database.reading() as connection:
+        keys = [key for key in monitors.keys(connection) if caller.may_see(key)]
+    if len(keys) == 1:
+        return _overview(request, service, framed(keys[0], request, service), view)
+    now, boards = service.clock(), []
+    with service.database.reading() as connection:
+        pulse = pulse_of(connection, keys, now)
+        for key in keys:
+            overview = overview_of(connection, monitors.get(connection, key), now)
+            rows = overview.regions[:_ROWS_ON_HOME_PAGE]
+            boards.append((overview, rows, peaks_of(connection, overview, rows)))
+    boards.sort(key=lambda it: (it[0].status.is_historical, not it[0].counts["alarm"]))
+    return render(request, "overview/home.html", {"boards": boards, "pulse": pulse})
+
+
+@router.get("/monitors/{monitor}")
+def monitor_page(request: Request, service: Service, stored: FramedMonitor, view: View) -> Response:
+    return _overview(request, service, stored, view)
+
+
+@router.get("/docs")
+def api_reference(request: Request) -> Response:
+    return render(request, "api.html", {})
+
+
+def _overview(
+    request: Request, service: Installation, stored: StoredMonitor, view: _View
+) -> Response:
+    regions = stored.configuration.regions
+    with service.database.reading() as connection:
+        overview = overview_of(connection, stored, service.clock())
+        found = keys_matching(regions, view.search)
+        chosen = [
+            it
+            for it in overview.regions
+            if it.region.key in found and view.state in (None, it.state)
+        ]
+        chosen.sort(key=_ORDERS[view.sort])
+        listing = page_of(chosen, view.page)
+        peaks = peaks_of(connection, overview, listing.rows)
+        shapes = outlines.load(connection, stored.id)
+    figures = {}
+    if "csv" in request.query_params:
+        figures = {"map": regions_table(overview.regions), "regions": regions_table(chosen)}
+        if whole := heat_map(chosen, overview.regions):
+            figures["weeks"] = whole.figure()
+    context = {
+        "here": monitor_path(stored.key),
+        "overview": overview,
+        "view": view,
+        "listing": listing,
+        "peaks": peaks,
+        "drawing": draw_map(regions, shapes),
+        "heat": heat_map(listing.rows, overview.regions),
+        "figures": figures,
+    }
+    return render(request, "overview/monitor.html", context)
+
+
+def peaks_of(
+    connection: Connection, overview: Overview, rows: Sequence[RegionStatus]
+) -> dict[str, Any]:
+    """A peak means little until something is under way."""
+    keys = [each.region.key for each in rows if each.state in ("alarm", "watch")]
+    return {key: status.load_peak(connection, overview.status.monitor, key) for key in keys}
+
+
+def regions_table(regions: Sequence[RegionStatus]) -> Json:
+    of_summary = (
+        "level",
+        "probability_rising",
+        "intensity",
+        "peak_date",
+        "probability_peak_passed",
+        "data_through",
+    )
+    header = ("region", "name", "state", "alarm_since", "probability", "threshold", *of_summary)
+    rows = [
+        (
+            *(each.region.key, each.region.label, each.state, each.alarm_since, each.probability),
+            each.summary and each.summary.decision and each.summary.decision.threshold,
+            *(each.summary and getattr(each.summary, name) for name in of_summary),
+        )
+        for each in regions
+    ]
+    return {"table": [header, *rows]}

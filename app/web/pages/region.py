@@ -1,0 +1,157 @@
+"""A region's page: now, or as it stood on an earlier date."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+from typing import Any
+
+from fastapi import APIRouter, Request, Response
+
+from app.domain.calendar import parse_date
+from app.domain.errors import InvalidInputError
+from app.domain.monitor import Region
+from app.domain.rhythm import STALE_AFTER
+from app.domain.roles import Permission
+from app.services import status
+from app.services.freshness import feeds_of
+from app.services.hindsight.jobs import ask_for_day
+from app.services.hindsight.memory import Remembered, end_of
+from app.services.hindsight.past_day import results_in
+from app.services.installation import Installation
+from app.services.region_results import RegionResults, Reported, load_results, reported_by_stream
+from app.services.status import RegionStatus
+from app.store import look_backs
+from app.store.monitors import StoredMonitor
+from app.web.charts import checks
+from app.web.charts.model_panels import model_figures
+from app.web.charts.region import RegionCharts
+from app.web.dependencies import Service, requires
+from app.web.pages.frame import FramedMonitor
+from app.web.rendering import render
+
+router = APIRouter(dependencies=requires(Permission.READ))
+
+
+@router.get("/monitors/{monitor}/regions/{region}")
+def region_page(
+    request: Request, service: Service, stored: FramedMonitor, region: str, as_of: str = ""
+) -> Response:
+    place, monitor, now = stored.region(region), stored.configuration, service.clock()
+    with service.database.reading() as connection:
+        whole = status.monitor_status(connection, stored, now)
+        revisions = Remembered.load(connection, stored, region)
+        results = load_results(connection, stored, region)
+        feeds = [] if whole.is_historical else feeds_of(connection, stored, now, region)
+    reported = reported_by_stream(monitor, place, revisions)
+    context: dict[str, Any] = {
+        "monitor": monitor,
+        "whole": whole,
+        "standing": next(each for each in whole.regions if each.region.key == region),
+        "first_date": min(reported[monitor.target].values, default=None),
+        "feeds": {each.stream: each for each in feeds},
+        "past": None,
+        "today": now.date(),
+    }
+    if not as_of:
+        return render(request, "region/page.html", context | _panels(stored, results, reported))
+    day = _past_date(as_of, now.date())
+    context |= _as_it_stood(service, stored, place, day, revisions, reported[monitor.target])
+    return render(request, "region/page.html", context)
+
+
+def _past_date(text: str, today: date) -> date:
+    try:
+        day = parse_date(text)
+    except ValueError as error:
+        raise InvalidInputError.because(str(error), field="as_of") from None
+    if day > today:
+        raise InvalidInputError.because("that date is in the future")
+    return day
+
+
+def _as_it_stood(
+    service: Installation,
+    stored: StoredMonitor,
+    region: Region,
+    day: date,
+    revisions: Remembered,
+    afterwards: Reported,
+) -> dict[str, Any]:
+    monitor = stored.configuration
+    reported = reported_by_stream(monitor, region, revisions.known_at(end_of(day)))
+    answer = (
+        ask_for_day(service, stored, region.key, day) if reported[monitor.target].values else None
+    )
+    results = results_in(answer.result) if answer and answer.result else None
+    with service.database.reading() as connection:
+        recorded = look_backs.last_decision(connection, stored.region_id(region.key), end_of(day))
+    week = timedelta(weeks=1)
+    steps = {"Week before": day - week, "Week after": day + week} if answer else {}
+    past = {
+        "date": day,
+        "answer": answer,
+        "steps": [(words, it) for words, it in steps.items() if it <= service.clock().date()],
+        "is_assumed": bool(revisions.assumed_at(end_of(day)).any()),
+        "recorded": recorded,
+        "held": results and _held(results, afterwards),
+    }
+    standing = _standing_then(stored, region, results, day)
+    panels = _panels(stored, results, reported, afterwards)
+    return panels | {"past": past, "standing": standing, "feeds": {}}
+
+
+def _standing_then(
+    stored: StoredMonitor, region: Region, results: RegionResults | None, day: date
+) -> RegionStatus:
+    standing = RegionStatus(region, "warming_up", False, None, None, None, None)
+    if results is None:
+        return standing
+    summary, period = results.summary, stored.configuration.target_stream.period
+    is_stale = summary.data_through < day - STALE_AFTER[period]
+    state: status.State = "stale" if is_stale else summary.state
+    standing = replace(standing, state=state, is_stale=is_stale, summary=summary)
+    if results.episodes and not (last := results.episodes[-1]).cleared:
+        return replace(standing, state="alarm", alarm_since=last.raised, alarm_reason=last.reason)
+    return standing
+
+
+def _held(results: RegionResults, afterwards: Reported) -> list[bool]:
+    """For each forecast date that has since been reported: whether the 95% band held it."""
+    return [
+        point.quantiles["0.025"] <= afterwards.values[point.date] <= point.quantiles["0.975"]
+        for point in results.forecast.items
+        if point.date in afterwards.values
+    ]
+
+
+def _panels(
+    stored: StoredMonitor,
+    results: RegionResults | None,
+    reported: dict[str, Reported],
+    afterwards: Reported | None = None,
+) -> dict[str, Any]:
+    if results is None:
+        return {"results": None, "figures": {}}
+    monitor = stored.configuration
+    charts = RegionCharts(monitor.target_stream, results, reported[monitor.target], afterwards)
+    detectors, fits = checks.detectors(charts), checks.fits(charts, reported, monitor.particles)
+    figures = {
+        "recent": charts.recent(),
+        "peak-date": charts.peak_weeks(),
+        "peak-size": charts.peak_sizes(),
+        "history": charts.history(),
+        "reproduction": charts.reproduction(),
+        "detectors": checks.detector_strips(charts, detectors),
+        "fit": checks.fit_chart(fits),
+    }
+    for number, stream in enumerate(monitor.ranked_streams[1:], start=2):
+        figures[f"stream-{number}"] = charts.further(stream, reported[stream.key])
+    if results.details:
+        figures |= model_figures(results.details.model, monitor.target_stream, charts.since)
+    return {
+        "results": results,
+        "figures": figures,
+        "reported": reported,
+        "detectors": detectors,
+        "fits": fits,
+        "surprises": [each for each in fits if each.is_surprising],
+    }

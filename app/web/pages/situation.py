@@ -1,0 +1,47 @@
+"""A monitor's situation report, laid out for paper."""
+
+from fastapi import APIRouter, Request, Response
+
+from app.domain.roles import Permission
+from app.services.hindsight.memory import Remembered
+from app.services.overview import overview_of
+from app.services.region_results import load_results, reported_by_stream
+from app.store import outlines
+from app.web.charts.region import RegionCharts
+from app.web.charts.region_map import draw_map
+from app.web.dependencies import Service, requires
+from app.web.pages.frame import FramedMonitor
+from app.web.pages.overview import peaks_of, regions_table
+from app.web.rendering import render
+
+router = APIRouter(dependencies=requires(Permission.READ))
+
+_FEWEST_LISTED, _MOST_LISTED, _MOST_CHARTED = 12, 60, 4
+
+
+@router.get("/monitors/{monitor}/report")
+def situation_report(request: Request, service: Service, stored: FramedMonitor) -> Response:
+    monitor, now = stored.configuration, service.clock()
+    with service.database.reading() as connection:
+        overview = overview_of(connection, stored, now)
+        notable = len(overview.regions) - overview.counts["quiet"]
+        rows = overview.regions[: min(max(notable, _FEWEST_LISTED), _MOST_LISTED)]
+        peaks, shapes = peaks_of(connection, overview, rows), outlines.load(connection, stored.id)
+        figures, charted = {"regions": regions_table(overview.regions)}, []
+        for each in rows[:_MOST_CHARTED]:
+            if results := load_results(connection, stored, each.region.key):
+                revisions = Remembered.load(connection, stored, each.region.key)
+                reported = reported_by_stream(monitor, each.region, revisions)[monitor.target]
+                name = f"outlook-{len(figures)}"
+                figures[name] = RegionCharts(monitor.target_stream, results, reported).small()
+                charted.append((name, each, results))
+    context = {
+        "now": now,
+        "overview": overview,
+        "rows": rows,
+        "peaks": peaks,
+        "drawing": draw_map(monitor.regions, shapes),
+        "charted": charted,
+        "figures": figures,
+    }
+    return render(request, "overview/situation.html", context)
