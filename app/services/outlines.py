@@ -15,6 +15,10 @@ from app.formats.names import folded
 from app.services.installation import Installation
 from app.store import monitors, outlines
 
+# In the drawing's units, of which about three make a pixel.
+_FINE_GRID, _COARSE_GRID = 2, 4
+_MANY = 300
+
 
 @dataclass(frozen=True)
 class Matched:
@@ -36,7 +40,8 @@ def upload_outlines(installation: Installation, key: str, content: bytes) -> Mat
         else:
             left_out += 1
     project = Projection.around(np.concatenate([it for each in rings.values() for it in each]))
-    shapes = {region: _shape([project(it) for it in each]) for region, each in rings.items()}
+    grid = _COARSE_GRID if len(rings) > _MANY else _FINE_GRID
+    shapes = {region: _shape([project(it) for it in each], grid) for region, each in rings.items()}
     with installation.database.writing() as connection:
         outlines.save(connection, monitors.get(connection, key, lock=True).id, shapes)
     return Matched(name, len(shapes), left_out)
@@ -79,11 +84,11 @@ def _best_property(features: Sequence[Feature], known: Mapping[str, str], exampl
     return max(found, key=lambda name: (len(found[name]), not name.lower().endswith("id")))
 
 
-def _shape(rings: Sequence[Floats]) -> outlines.Shape:
+def _shape(rings: Sequence[Floats], grid: int) -> outlines.Shape:
     """Rounding to the drawing's grid drops detail too fine to see, and keeps borders shared."""
     parts = []
     for ring in rings:
-        points = np.rint(ring / 2).astype(np.int64) * 2
+        points = np.rint(ring / grid).astype(np.int64) * grid
         steps = np.diff(points, axis=0)
         if len(steps := steps[steps.any(axis=1)]) >= 2:
             moves = " ".join(map(str, steps.ravel().tolist())).replace(" -", "-")

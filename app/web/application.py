@@ -11,6 +11,7 @@ from app.web import assets, health, pages
 from app.web.api import alarms, exports, monitors, observations, results, webhooks
 from app.web.gate import Gate
 from app.web.guards import GUARDS
+from app.web.pages.recent import RecentOverviews
 from app.web.problems import MEDIA_TYPE, ProblemDocument, handle_errors
 
 
@@ -35,6 +36,7 @@ def create_application(installation: Installation) -> FastAPI:
         dependencies=GUARDS,
     )
     application.state.installation = installation
+    application.state.recent_overviews = RecentOverviews()
     application.add_middleware(Gate, installation=installation)
     handle_errors(application)
 

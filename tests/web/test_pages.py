@@ -9,6 +9,7 @@ from plotly.graph_objects import Figure
 from app.domain.monitor import Stream
 from app.domain.phrasing import amount, chance
 from app.domain.roles import Role
+from app.web.pages import recent
 from tests.support.data import TODAY, configuration, counts, rising, rows
 from tests.support.pages import table_at, words_of
 
@@ -90,6 +91,27 @@ def test_search_ignores_case_and_accents_and_pages_cover_every_region_once(servi
     assert pages == [keys[:25], keys[25:50], keys[50:]]
     assert shown(search="evry", page=99) == pages[-1]
     assert (shown(search="ly"), shown(search="zzz"), shown(state="alarm")) == (["Lyon"], [], [])
+
+
+@on_sqlite
+def test_a_large_monitor_is_read_once_for_many_pages_and_again_after_any_change(
+    service, monkeypatch
+):
+    reads, read_overview = [], recent.overview_of
+    monkeypatch.setattr(recent, "LARGE", 0)
+    monkeypatch.setattr(recent, "overview_of", lambda *it: reads.append(1) or read_overview(*it))
+    service.create(particles=200)
+    service.load(rows(rising()[:60]))
+    assert all("north is quiet" in read(service, FEVER, page=page) for page in (1, 2))
+    assert len(reads) == 1
+    service.clock.skip(seconds=1)
+    service.load(rows(rising()))
+    assert "1 not acknowledged" in read(service, FEVER)
+    (alarm,) = service.items("alarms")
+    service.call("POST", f"{FEVER}/alarms/{alarm['id']}/acknowledge", json={})
+    assert "None is waiting" in read(service, FEVER)
+    service.clock.skip(days=8)
+    assert "1 feed is late" in read(service, FEVER)
 
 
 @on_sqlite

@@ -8,6 +8,7 @@ import numpy as np
 
 from app.domain.geography import HEIGHT, WIDTH, Projection, gathered, parted
 from app.domain.monitor import Region
+from app.services.overview import URGENCY
 from app.store.outlines import Shape
 
 _LARGEST_RADIUS, _SMALLEST_RADIUS = 62, 5
@@ -45,6 +46,13 @@ class Drawing:
     left_out: int
     width: int = WIDTH
     height: int = HEIGHT
+
+    def layers(self, states: Mapping[str, str]) -> dict[str, list[Place]]:
+        """By state, with the most urgent drawn last and so on top."""
+        layers: dict[str, list[Place]] = {state: [] for state in ("plain", *reversed(URGENCY))}
+        for place in self.places:
+            layers[states.get(place.region.key, "plain")].append(place)
+        return {state: places for state, places in layers.items() if places}
 
 
 def draw_map(regions: Sequence[Region], shapes: Mapping[str, Shape]) -> Drawing | None:

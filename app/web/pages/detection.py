@@ -8,14 +8,14 @@ from fastapi import APIRouter, Form, Query, Request, Response
 
 from app.detection.live_map import DetectionMap
 from app.domain.roles import Permission
-from app.services import editing, maps, status
+from app.services import editing, maps
 from app.services.analysis.verdict import Explanation
 from app.services.conclusions import load_details
 from app.services.map_preview import consequences_of
 from app.web import auditing
 from app.web.charts.detection import detection_map
 from app.web.dependencies import CurrentCaller, Service, requires
-from app.web.pages.frame import FramedMonitor
+from app.web.pages.frame import FramedMonitor, overview_for
 from app.web.rendering import monitor_path, redirect, render
 
 router = APIRouter(
@@ -35,8 +35,8 @@ def detection_page(
 ) -> Response:
     place = stored.region(region)
     with service.database.reading() as connection:
-        whole = status.monitor_status(connection, stored, service.clock())
-        standing = next(each for each in whole.regions if each.region == place)
+        whole = overview_for(request, service, connection).status
+        standing = next(each for each in whole.regions if each.region.key == place.key)
         context = {"whole": whole, "standing": standing, "monitor": stored.configuration}
         if not (summary := standing.summary) or not (decision := summary.decision):
             return render(request, "region/detection.html", context | {"decision": None})

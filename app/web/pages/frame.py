@@ -4,12 +4,16 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Request
+from sqlalchemy import Connection
 
 from app.domain.roles import Permission
+from app.services.installation import Installation
+from app.services.overview import Overview
 from app.services.pulse import Pulse, pulse_of
 from app.store import monitors
 from app.store.monitors import StoredMonitor
 from app.web.dependencies import CurrentCaller, Service, requires
+from app.web.pages.recent import RecentOverviews
 
 router = APIRouter(dependencies=requires(Permission.READ))
 
@@ -26,6 +30,13 @@ def framed(monitor: str, request: Request, service: Service) -> StoredMonitor:
         stored = monitors.get(connection, monitor)
         request.state.frame = Frame(stored, pulse_of(connection, [monitor], service.clock()))
     return stored
+
+
+def overview_for(request: Request, service: Installation, connection: Connection) -> Overview:
+    """Of the monitor that the page is framed with."""
+    recent: RecentOverviews = request.app.state.recent_overviews
+    frame: Frame = request.state.frame
+    return recent.get(connection, frame.monitor, frame.pulse, service.clock())
 
 
 FramedMonitor = Annotated[StoredMonitor, Depends(framed)]

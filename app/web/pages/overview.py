@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from app.domain.roles import Permission
 from app.services import status
 from app.services.installation import Installation
-from app.services.overview import Overview, overview_of, urgency
+from app.services.overview import Overview, urgency
 from app.services.pulse import pulse_of
 from app.services.status import RegionStatus, State
 from app.store import monitors, outlines
@@ -20,8 +20,9 @@ from app.web.charts.heat import heat_map
 from app.web.charts.region_map import draw_map
 from app.web.charts.traces import Json
 from app.web.dependencies import CurrentCaller, Service, requires
-from app.web.pages.frame import FramedMonitor, framed
+from app.web.pages.frame import FramedMonitor, framed, overview_for
 from app.web.pages.listing import PageNumber, keys_matching, page_of
+from app.web.pages.recent import LARGE, RecentOverviews
 from app.web.rendering import monitor_path, render
 
 router = APIRouter(dependencies=requires(Permission.READ))
@@ -56,11 +57,14 @@ def home(request: Request, service: Service, caller: CurrentCaller, view: View) 
         keys = [key for key in monitors.keys(connection) if caller.may_see(key)]
     if len(keys) == 1:
         return _overview(request, service, framed(keys[0], request, service), view)
+    recent: RecentOverviews = request.app.state.recent_overviews
     now, boards = service.clock(), []
     with service.database.reading() as connection:
         pulse = pulse_of(connection, keys, now)
         for key in keys:
-            overview = overview_of(connection, monitors.get(connection, key), now)
+            overview = recent.get(
+                connection, monitors.get(connection, key), pulse_of(connection, [key], now), now
+            )
             rows = overview.regions[:_ROWS_ON_HOME_PAGE]
             boards.append((overview, rows, peaks_of(connection, overview, rows)))
     boards.sort(key=lambda it: (it[0].status.is_historical, not it[0].counts["alarm"]))
@@ -82,7 +86,7 @@ def _overview(
 ) -> Response:
     regions = stored.configuration.regions
     with service.database.reading() as connection:
-        overview = overview_of(connection, stored, service.clock())
+        overview = overview_for(request, service, connection)
         found = keys_matching(regions, view.search)
         chosen = [
             it
@@ -92,7 +96,9 @@ def _overview(
         chosen.sort(key=_ORDERS[view.sort])
         listing = page_of(chosen, view.page)
         peaks = peaks_of(connection, overview, listing.rows)
-        shapes = outlines.load(connection, stored.id)
+        # Thousands of shapes would slow every search and turn of a page.
+        is_list_alone = len(regions) > LARGE and view != _View()
+        drawing = None if is_list_alone else draw_map(regions, outlines.load(connection, stored.id))
     figures = {}
     if "csv" in request.query_params:
         figures = {"map": regions_table(overview.regions), "regions": regions_table(chosen)}
@@ -104,7 +110,7 @@ def _overview(
         "view": view,
         "listing": listing,
         "peaks": peaks,
-        "drawing": draw_map(regions, shapes),
+        "drawing": drawing,
         "heat": heat_map(listing.rows, overview.regions),
         "figures": figures,
     }

@@ -19,16 +19,18 @@ from app.services.hindsight.past_day import results_in
 from app.services.installation import Installation
 from app.services.region_results import RegionResults, Reported, load_results, reported_by_stream
 from app.services.status import RegionStatus
-from app.store import look_backs
+from app.store import flags, look_backs
 from app.store.monitors import StoredMonitor
 from app.web.charts import checks
 from app.web.charts.model_panels import model_figures
 from app.web.charts.region import RegionCharts
 from app.web.dependencies import Service, requires
-from app.web.pages.frame import FramedMonitor
+from app.web.pages.frame import FramedMonitor, overview_for
 from app.web.rendering import render
 
 router = APIRouter(dependencies=requires(Permission.READ))
+
+_MOST_DOUBTS, _DOUBTS_LAST = 3, timedelta(weeks=16)
 
 
 @router.get("/monitors/{monitor}/regions/{region}")
@@ -37,10 +39,11 @@ def region_page(
 ) -> Response:
     place, monitor, now = stored.region(region), stored.configuration, service.clock()
     with service.database.reading() as connection:
-        whole = status.monitor_status(connection, stored, now)
+        whole = overview_for(request, service, connection).status
         revisions = Remembered.load(connection, stored, region)
         results = load_results(connection, stored, region)
         feeds = [] if whole.is_historical else feeds_of(connection, stored, now, region)
+        doubts = flags.newest(connection, stored, region=region, limit=_MOST_DOUBTS)
     reported = reported_by_stream(monitor, place, revisions)
     context: dict[str, Any] = {
         "monitor": monitor,
@@ -48,6 +51,7 @@ def region_page(
         "standing": next(each for each in whole.regions if each.region.key == region),
         "first_date": min(reported[monitor.target].values, default=None),
         "feeds": {each.stream: each for each in feeds},
+        "doubts": [it for it in doubts if whole.as_of - it.date <= _DOUBTS_LAST],
         "past": None,
         "today": now.date(),
     }
@@ -96,7 +100,7 @@ def _as_it_stood(
     }
     standing = _standing_then(stored, region, results, day)
     panels = _panels(stored, results, reported, afterwards)
-    return panels | {"past": past, "standing": standing, "feeds": {}}
+    return panels | {"past": past, "standing": standing, "feeds": {}, "doubts": []}
 
 
 def _standing_then(

@@ -4,13 +4,12 @@ from fastapi import APIRouter, Request, Response
 
 from app.domain.roles import Permission
 from app.services.hindsight.memory import Remembered
-from app.services.overview import overview_of
 from app.services.region_results import load_results, reported_by_stream
 from app.store import outlines
 from app.web.charts.region import RegionCharts
 from app.web.charts.region_map import draw_map
 from app.web.dependencies import Service, requires
-from app.web.pages.frame import FramedMonitor
+from app.web.pages.frame import FramedMonitor, overview_for
 from app.web.pages.overview import peaks_of, regions_table
 from app.web.rendering import render
 
@@ -23,7 +22,7 @@ _FEWEST_LISTED, _MOST_LISTED, _MOST_CHARTED = 12, 60, 4
 def situation_report(request: Request, service: Service, stored: FramedMonitor) -> Response:
     monitor, now = stored.configuration, service.clock()
     with service.database.reading() as connection:
-        overview = overview_of(connection, stored, now)
+        overview = overview_for(request, service, connection)
         notable = len(overview.regions) - overview.counts["quiet"]
         rows = overview.regions[: min(max(notable, _FEWEST_LISTED), _MOST_LISTED)]
         peaks, shapes = peaks_of(connection, overview, rows), outlines.load(connection, stored.id)
