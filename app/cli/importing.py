@@ -48,6 +48,7 @@ def import_file(
     from app.services.importing import import_reading, reading_for
 
     choices = choices.named(name, target)
+    terminal.collect_garbage_rarely()
     with (
         terminal.opened(file) as content,
         terminal.installation() as installation,
@@ -93,6 +94,7 @@ def convert(file: ObservationsFile, options: "ReadingOptions", regions: RegionsF
     from app.services import converting
     from app.services.fitting import region_test
 
+    terminal.collect_garbage_rarely()
     known = terminal.read_file(regions, regions_from_csv) if regions else None
     with (
         terminal.opened(file) as content,

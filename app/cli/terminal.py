@@ -1,5 +1,6 @@
 """What commands share. Results go to standard output; progress goes to standard error."""
 
+import gc
 import shutil
 import signal
 import sys
@@ -43,6 +44,11 @@ def progress_bar(*, is_quiet: bool = False) -> Progress:
         redirect_stdout=False,
         disable=is_quiet,
     )
+
+
+def collect_garbage_rarely() -> None:
+    """Millions of rows come and go without a cycle among them, and looking for one is slow."""
+    gc.set_threshold(200_000)
 
 
 def date_option(text: str) -> date:

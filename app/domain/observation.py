@@ -52,7 +52,7 @@ def find_problems(
 
 
 class Rules:
-    """Without `regions`, any region will do."""
+    """Without `regions`, any region will do. `repeats` counts rows that were seen before."""
 
     def __init__(
         self,
@@ -66,6 +66,7 @@ class Rules:
         self._region_names = [name for it in regions or () for name in (it.label, it.key)]
         self._week_ends, self._latest = week_ends, now + _TIME_ZONE_ALLOWANCE
         self._unknown: set[tuple[str, str]] = set()
+        self.repeats = 0
 
     def problems(self, rows: Sequence[Observation]) -> list[Problem]:
         """`rows` must hold all of a batch's rows for each region that they touch."""
@@ -93,6 +94,7 @@ class Rules:
             if twin is not each and (twin.value, twin.denominator) != (value, denominator):
                 cause = f"differs from row {twin.row} for the same date, region, stream and as_of"
                 problems.append(Clash(row, "value", cause, twin.row))
+        self.repeats += len(rows) - len(first_seen)
         return problems
 
     def _unknown_once(

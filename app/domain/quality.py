@@ -73,6 +73,14 @@ def are_weekly_totals(rows: Sequence[Observation]) -> bool:
     return is_large and len({day.weekday() for day in days}) == 1
 
 
+def are_running_totals(rows: Sequence[Observation]) -> bool:
+    """Whether a long series of counts never falls, and often rises."""
+    if len(rows) < 20:
+        return False
+    steps = np.diff([each.value or 0.0 for each in sorted(rows, key=lambda each: each.date)])
+    return bool(steps.min() >= 0 and (steps > 0).mean() > 0.5)
+
+
 def _as_arrays(rows: Sequence[Observation], step: int) -> tuple[int, Floats, Floats]:
     days = np.array([each.date.toordinal() for each in rows])
     slots = (days - days.min()) // step

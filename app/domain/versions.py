@@ -25,12 +25,18 @@ def news_in(
             seen.add(row[:6])
             news.append(row)
     latest = latest_of([*stored, *news], now)
-    for row in rows:
-        day, region, stream, value, denominator, as_of, _ = row
-        if as_of or content_of(row) == content_of(current := latest.get((day, stream))):
+    for day, region, stream, value, denominator, as_of, _ in rows:
+        if as_of:
             continue
-        version = Observation(day, region, stream, value, denominator, _after(current, now))
-        latest[day, stream] = version
+        if (current := latest.get((day, stream))) is None:
+            if value is None:
+                continue
+            as_of = now
+        elif content_of(current) == (None if value is None else (value, denominator)):
+            continue
+        else:
+            as_of = _after(current, now)
+        latest[day, stream] = version = Observation(day, region, stream, value, denominator, as_of)
         news.append(version)
     return news, latest
 
@@ -52,6 +58,6 @@ def content_of(version: Observation | None) -> tuple[float, float | None] | None
     )
 
 
-def _after(current: Observation | None, now: datetime) -> datetime:
+def _after(current: Observation, now: datetime) -> datetime:
     """Clocks differ, but what is sent without a time must supersede what is there."""
-    return max(now, current.as_of + timedelta(microseconds=1)) if current and current.as_of else now
+    return max(now, current.as_of + timedelta(microseconds=1)) if current.as_of else now

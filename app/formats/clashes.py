@@ -5,6 +5,7 @@ from contextlib import closing
 
 from app.domain.errors import MOST_PROBLEMS_LISTED, Problem, quoted
 from app.domain.observation import Clash
+from app.formats.date_spellings import is_date
 from app.formats.layout import Layout
 from app.formats.names import listed, text_of
 from app.formats.numbers import looks_like_number
@@ -45,9 +46,11 @@ def _difference(first: list[str], second: list[str], header: list[str], layout: 
         differing, key=lambda at: looks_like_number(first[at]) or looks_like_number(second[at])
     )
     also = f", as may {listed((header[each] for each in others), 5)}" if others else ""
+    is_dated = is_date(first[at]) and is_date(second[at]) and at not in layout.date
+    otherwise = "--as-of" if is_dated else "--region or --stream-column"
     condition = quoted(f"{header[at]}={first[at]}")
     return (
         f"The column {quoted(header[at])} tells them apart ({quoted(first[at])}, "
         f"{quoted(second[at])}){also}. Keep one with --where {condition}, "
-        "or name the column in --region or --stream-column"
+        f"or name the column in {otherwise}"
     )

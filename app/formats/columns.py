@@ -5,12 +5,15 @@ from collections.abc import Callable, Collection, Sequence
 
 from app.domain.errors import InvalidInputError
 from app.formats import names
-from app.formats.date_spellings import is_date, looks_like_date
+from app.formats.date_spellings import is_compact_date, is_date, looks_like_date
 from app.formats.names import folded, listed, text_of, words_of
 from app.formats.numbers import is_no_value, looks_like_number
 from app.formats.table import Table
 
 _CODE_WORDS = {"id", "code", "fips", "insee", "nr", "no"}
+_PUBLISHED = re.compile(
+    r"updat|releas|issue|publi|extract|creat|modif|download|refresh|version|as of|stand\b"
+)
 _CALENDAR_NAMES = (*names.YEAR_NAMES, *names.MONTH_NAMES, *names.DAY_NAMES, *names.WEEK_NAMES)
 
 
@@ -40,13 +43,14 @@ class Columns:
         """The columns that are headed by dates, if there is no column of dates."""
         header = self._table.header
         found = [
-            at for at, name in enumerate(header) if looks_like_date(name) or _is_compact_date(name)
+            at for at, name in enumerate(header) if looks_like_date(name) or is_compact_date(name)
         ]
         has_column = any(self._holds_dates(at) for at in range(len(header)) if at not in found)
         return [] if has_column or self.named(names.WEEK_NAMES) else found
 
     def date(self, taken: Collection[int | None]) -> tuple[int, ...]:
         dated = [at for at in range(len(self._folded)) if at not in taken and self._holds_dates(at)]
+        dated = [at for at in dated if not _PUBLISHED.search(self._words(at))]
         by_name = [
             at
             for at in self.named((*names.DATE_NAMES, *names.WEEK_NAMES), taken)
@@ -91,7 +95,10 @@ class Columns:
         found = self.named(names.REGION_NAMES, taken)
         if found and self._folded[found[0]] == "region":
             return self.first_named(["region"])
-        found = found or [at for at in self._with_word(names.REGION_NAMES) if at not in taken]
+        # Over numbers, "Kings County" is a region, and not the column of them.
+        found = found or [
+            at for at in self._with_word(names.REGION_NAMES) if at in self.texts(taken)
+        ]
         found = [at for at in found if self.cells(at) and not self._has_fractions(at)]
         return max(found, key=lambda at: len(set(self.cells(at))), default=None)
 
@@ -102,6 +109,11 @@ class Columns:
             if at not in taken and self.cells(at) and not self._is_numeric(at)
             if not self._holds_dates(at)
         ]
+
+    def repeats(self, columns: Sequence[int]) -> bool:
+        """Whether two of the first rows agree in these columns."""
+        sample = self._table.sample
+        return len({tuple(row[at] for at in columns) for row in sample}) < len(sample)
 
     def numeric(self, taken: Collection[int | None]) -> list[int]:
         """Those that could hold values."""
@@ -153,8 +165,3 @@ class Columns:
 
     def _has_fractions(self, column: int) -> bool:
         return self._mostly(column, lambda it: bool(re.fullmatch(r"\d+[.,]\d+", it)))
-
-
-def _is_compact_date(name: str) -> bool:
-    """As in 20250131 or 202505."""
-    return name.isdigit() and len(name) in (6, 8) and is_date(name)

@@ -70,6 +70,11 @@ def looks_like_date(text: str) -> bool:
     return len(text) > 5 and not text.replace(".", "", 1).isdigit() and is_date(text)
 
 
+def is_compact_date(text: str) -> bool:
+    """As in 20250131 or 202505."""
+    return text.isdigit() and len(text) in (6, 8) and is_date(text)
+
+
 def is_date(text: str) -> bool:
     try:
         spelling_of(text)

@@ -54,6 +54,8 @@ class Dates:
 
 def joined(parts: Sequence[str]) -> str:
     """One text for a year and a week, or for a year, a month and a day."""
+    # pandas writes whole numbers so, once a column has a gap.
+    parts = [re.sub(r"^(\d+)\.0+$", r"\1", part) for part in parts]
     if len(parts) == 1 or not all(parts):
         return parts[0] if all(parts) else ""
     if len(parts) == 3:

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from app.formats.date_spellings import looks_like_date
+from app.formats.date_spellings import is_compact_date, looks_like_date
 from app.formats.delimited import Row
-from app.formats.names import folded, text_of
-from app.formats.numbers import looks_like_number
+from app.formats.names import DATE_NAMES, WEEK_NAMES, YEAR_NAMES, folded, text_of
+from app.formats.numbers import is_no_value, looks_like_number
 
 _SEARCHED, _COMPARED = 100, 30
 
@@ -36,12 +36,13 @@ def find_header(rows: Sequence[Row], expected: Collection[str], line: int | None
         is_wide = _filled(cells) >= max(usual - 1, 1) or _filled(cells) > 0.6 * usual
         fitting = sum(len(each) == len(cells) for each in below) / max(len(below), 1)
         found = Header(number, (known, fitting, _filled(cells)))
-        if line or known >= 3:
+        is_data = _is_data(cells)
+        if line or (known >= 3 and not is_data):
             # A comment may list the columns above the header itself.
             if line or not cells[0].startswith("#"):
                 return found
             best = found
-        elif _is_data(cells, known):
+        elif is_data:
             # A title may hold a date or a number, but not as many cells as the table.
             if is_wide and (best or _filled(cells) >= max(usual, 3)) and _is_like(cells, below):
                 break
@@ -58,14 +59,17 @@ def _extent(cells: Sequence[str]) -> int:
     return max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
 
 
-def _is_data(cells: Sequence[str], known: int) -> bool:
-    dates = [looks_like_date(cell) for cell in cells]
-    if sum(dates) >= 2 and all(dates[dates.index(True) : _extent(cells) - 1]):
-        # One column for each date, unless values follow.
-        last = cells[_extent(cells) - 1]
-        return dates[0] or (looks_like_number(last) and not looks_like_date(last))
-    # Beside a known name, numbers are the codes of regions.
-    return any(dates) or (not known and any(map(looks_like_number, cells)))
+def _is_data(cells: Sequence[str]) -> bool:
+    """A header too may hold dates or numbers, if there is a column for each date or region."""
+    cells = cells[: _extent(cells)]
+    dates = [looks_like_date(cell) or is_compact_date(cell) for cell in cells]
+    numbers = [
+        looks_like_number(it) and not is_date for it, is_date in zip(cells, dates, strict=True)
+    ]
+    if sum(dates) >= 2 and not dates[0]:
+        return any(numbers) or any(map(is_no_value, filter(None, cells)))
+    is_over_dates = folded(cells[0]) in (*DATE_NAMES, *WEEK_NAMES, *YEAR_NAMES)
+    return any(dates) or (any(numbers) and not is_over_dates)
 
 
 def _is_like(cells: Sequence[str], below: Sequence[Sequence[str]]) -> bool:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from functools import cache
 
 from app.domain.errors import InvalidInputError, quoted
 from app.domain.monitor import Kind
@@ -88,8 +89,12 @@ class Layout:
 def expected_names(options: ReadingOptions) -> set[str]:
     """Folded names by which a header can be told from a title."""
     given = (*options.date, *options.region, *options.value, *options.stream_column)
+    return {*(folded(name) for name in given if not name.isdecimal()), *_usual_names()}
+
+
+@cache
+def _usual_names() -> set[str]:
     return {
-        *(folded(name) for name in given if not name.isdecimal()),
         *(folded(name) for each in publishers() for name in each.has),
         *names.DATE_NAMES,
         *names.WEEK_NAMES,
@@ -215,12 +220,15 @@ class _Planner:
         column = self._columns.region(self._taken)
         return None if column is None else Label((column,))
 
+    def _texts(self) -> list[int]:
+        filtered = [self._table.find(_condition(it)[0]) for it in self._options.where]
+        return self._columns.texts({*self._taken, *filtered})
+
     def _only_text_column(self) -> Label | None:
         """A column of words may be the regions, and must not be passed over in silence."""
         if self._options.region_name or self._publisher.name:
             return None
-        filtered = [self._table.find(_condition(it)[0]) for it in self._options.where]
-        texts = self._columns.texts({*self._taken, *filtered})
+        texts = self._texts()
         known = [at for at in texts if all(map(self._is_region, set(self._columns.cells(at))))]
         if known or len(texts) == 1:
             return Label(((known or texts)[0],))
@@ -293,8 +301,18 @@ class _Planner:
         if len(headings) == 1:
             return False
         is_measured = any(set(words_of(it)).intersection(names.COUNT_NAMES) for it in headings)
-        is_open = not (options.value or self._columns.texts(self._taken))
-        return bool(self._layout.stream or (is_open and (options.stream or not is_measured)))
+        if self._layout.stream:
+            return True
+        if options.value or (is_measured and not options.stream):
+            return False
+        texts = self._texts()
+        if texts and not self._columns.repeats(self._layout.date):
+            cause = (
+                f"the regions could be in {listed(self._table.header[at] for at in texts)}, or be "
+                f"the columns {listed(headings, 4)}; say which with --region or --wide regions"
+            )
+            raise self._columns.refusal(cause, "region")
+        return not texts
 
     def _publishers_measures(self, denominator: int | None) -> list[Measure]:
         find, header = self._table.find, self._table.header

@@ -39,4 +39,5 @@ class RegionMatcher:
         place = self._places.find(label) if self._places else None
         if place and place.region.key in self._by_place:
             return self._by_place[place.region.key]
-        return self._by_number.get(label.lstrip("0"), set()) if label.isdigit() else set()
+        number = label.removesuffix(".0")
+        return self._by_number.get(number.lstrip("0"), set()) if number.isdigit() else set()

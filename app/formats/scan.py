@@ -35,7 +35,7 @@ Codes = NDArray[np.int32]
 
 _CELLS_PER_CHUNK, _ROWS_PER_CHUNK = 400_000, 2000
 _LONGEST_LABEL = 300
-_MOST_DIFFERENT = {"date": 200_000, "region": 100_000, "stream": 1000, "as_of": 500_000}
+_MOST_DIFFERENT = {"date": 200_000, "region": 100_000, "stream": 1000, "as_of": 1_000_000}
 
 
 class Texts(dict[Any, int]):
@@ -149,8 +149,10 @@ class Scan:
                 seen |= {text_of(it): None for it in dict.fromkeys(cells) if not passes(it)}
             rows, numbers = list(compress(rows, kept)), numbers[np.array(kept, bool)]
         for column in self._layout.date[:1]:
-            if any(map(self._is_total, set(map(itemgetter(column), rows)))):
-                kept = [not self._is_total(row[column]) for row in rows]
+            dates = set(map(itemgetter(column), rows))
+            if "" in dates or any(map(self._is_total, dates)):
+                # The word stands in place of the date, or first in a row that has none.
+                kept = [not self._is_total(row[column] or row[0]) for row in rows]
                 self._totals += kept.count(False)
                 rows, numbers = list(compress(rows, kept)), numbers[np.array(kept, bool)]
         return rows, numbers

@@ -60,6 +60,8 @@ class Table:
     def column(self, name: str, option: str) -> int:
         if (found := self.find(name)) is None:
             cause = f"there is no column {quoted(name)}, only {listed(self.header, 30)}"
+            if option == "region":
+                cause += "; to name a file's one region, use --region-name"
             raise InvalidInputError.because(cause, row=self.header_line, field=option)
         return found
 
@@ -210,6 +212,7 @@ def _is_prose(texts: Sequence[str], width: int) -> bool:
     filled = [text for text in texts if text]
     if len(filled) == 1:
         return not filled[0][0].isdigit() or len(filled[0].split()) > 4
-    is_labelled = ":" in filled[0] and not filled[0][0].isdigit()
+    is_whole = len(texts) >= width and len(filled) > 2
+    is_labelled = ":" in filled[0] and not filled[0][0].isdigit() and not is_whole
     has_digits = any(text[0].isdigit() for text in filled)
     return (is_labelled and len(filled) < width) or (not has_digits and len(texts) != width)

@@ -34,11 +34,11 @@ def convert(
     problems: list[Problem] = []
     for rows in reading.by_region(grouped, streams):
         tally.received += len(rows)
-        tally.repeated += len(rows) - len({row[:6] for row in rows})
         if len(problems := problems + rules.problems(rows)) >= ENOUGH_PROBLEMS:
             break
     if problems:
         raise InvalidInputError(reading.explained(problems))
+    tally.repeated = rules.repeats
     _write(reading, keys, file)
     return summarise(reading, grouped, streams, notes, tally)
 

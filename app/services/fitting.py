@@ -9,7 +9,7 @@ from app.domain.errors import InvalidInputError, Problem, quoted
 from app.domain.monitor import Monitor, Region, Stream, checked_key
 from app.formats.layout import UNNAMED_REGION, UNNAMED_STREAM
 from app.formats.matching import RegionMatcher
-from app.formats.names import counted, folded, listed
+from app.formats.names import TOTAL_NAMES, counted, folded, listed
 from app.formats.places import Place, Places, as_regions, is_place, places_for
 from app.formats.reading import Reading
 
@@ -52,20 +52,23 @@ def fit_regions(
     country: str | None = None,
     may_add: bool = False,
     population: int | None = None,
+    populations: Mapping[str, int] | None = None,
 ) -> RegionFit:
-    """`name` is the monitor's. `population` is for added regions that have no other."""
+    """`name` is the monitor's. An added region's population is from `populations`, by its label;
+    else from the file or the built-in list; else it is `population`.
+    """
     keys = {region.key for region in regions}
     if keys.issuperset(reading.regions):
         return RegionFit({label: label for label in reading.regions})
     fit, places = RegionFit(), _places(reading, country)
     unknown = _match(reading, regions, places, fit)
-    pattern = reading.layout.publisher.extra_regions
-    left_out = [label for label in unknown if pattern and re.fullmatch(pattern, label)]
-    unknown = [label for label in unknown if not (pattern and re.fullmatch(pattern, label))]
+    left_out = [label for label in unknown if _is_extra(reading, label)]
+    unknown = [label for label in unknown if not _is_extra(reading, label)]
     # A monitor whose regions the user chose is not widened behind their back.
     is_open = all(places and _is_built_in(region, places) for region in regions)
-    if may_add and (is_open or population):
-        unknown = _add(reading, unknown, places, population, fit, keys)
+    if may_add and (is_open or population or populations):
+        known = {**reading.populations, **(populations or {})}
+        unknown = _add(reading, unknown, places, known, population, fit, keys)
     if places and reading.layout.publisher.name:
         left_out += [label for label in unknown if places.find(label)]
         unknown = [label for label in unknown if not places.find(label)]
@@ -121,6 +124,13 @@ def fit_streams(
     return keys, streams, notes
 
 
+def _is_extra(reading: Reading, label: str) -> bool:
+    """A row of totals, or a place that the publisher adds to its regions."""
+    pattern = reading.layout.publisher.extra_regions
+    is_total = folded(label) in TOTAL_NAMES and not reading.layout.is_own_form
+    return is_total or bool(pattern and re.fullmatch(pattern, label))
+
+
 def _places(reading: Reading, country: str | None) -> Places | None:
     layout = reading.layout
     if layout.publisher.places:
@@ -163,6 +173,7 @@ def _add(
     reading: Reading,
     labels: Sequence[str],
     places: Places | None,
+    populations: Mapping[str, int],
     population: int | None,
     fit: RegionFit,
     taken: set[str],
@@ -170,7 +181,7 @@ def _add(
     """Returns the labels for which no population is known."""
     found: dict[str, Place] = {}
     own: dict[str, Region] = {}
-    unknown, populations = [], reading.populations
+    unknown = []
     for label in labels:
         place = places.find(label) if places else None
         if place and place.region.key not in taken and label not in populations:
@@ -189,7 +200,7 @@ def _add(
             f"{place.region.label} ({place.region.key})."
         )
     if own:
-        origin = "the file's populations" if populations else f"{population:,} people each"
+        origin = "the populations given" if populations else f"{population:,} people each"
         fit.notes.append(f"Added {counted(len(own), 'region')}, with {origin} and no coordinates.")
     return unknown
 

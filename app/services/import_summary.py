@@ -71,6 +71,11 @@ def summarise(
         notes.append(f"No value in {rows}. Each withdraws any value stored for its date.")
     if tally.repeated:
         notes.append(f"Read once, not summed: {counted(tally.repeated, 'repeat')} of an equal row.")
+    notes += [
+        f"{quoted(key)} never falls in {counted(count, 'region')}. If these are running totals, "
+        "send each period's new count instead."
+        for key, count in tally.ever_rising.items()
+    ]
     return ImportSummary(
         id=tally.batch_id,
         form=reading.table.form,

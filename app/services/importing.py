@@ -28,7 +28,7 @@ from app.store import batches, monitors
 class Choices:
     """What the user says about a monitor. `settings` and `alarm` are further fields of it.
 
-    `population` is for new regions that have no other.
+    `populations` are for new regions, by a file's labels; `population` for any other new ones.
     """
 
     regions: Sequence[Region] = ()
@@ -38,6 +38,7 @@ class Choices:
     settings: Mapping[str, Any] = field(default_factory=dict)
     alarm: Mapping[str, Any] = field(default_factory=dict)
     population: int | None = None
+    populations: Mapping[str, int] = field(default_factory=dict)
 
     def named(self, name: str | None, target: str | None) -> "Choices":
         settings = {**self.settings, "name": name} if name else self.settings
@@ -173,6 +174,7 @@ def _with_regions(
         country=country,
         may_add=choices is not None and (not given.regions or given.population is not None),
         population=given.population,
+        populations=given.populations,
     )
     implied = {"country": found.country} if found.country and not (existing or country) else {}
     settings = {**given.settings, **implied}

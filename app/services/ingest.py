@@ -1,6 +1,6 @@
 """Taking in a batch of observations, a region at a time: all of it or none."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -11,7 +11,14 @@ from sqlalchemy import Connection
 from app.domain.calendar import WEEKDAY_NAMES
 from app.domain.errors import ENOUGH_PROBLEMS, InvalidInputError, Problem, quoted
 from app.domain.observation import Observation, Rules, week_endings
-from app.domain.quality import CONTEXT, REACH, Flag, are_weekly_totals, find_flags
+from app.domain.quality import (
+    CONTEXT,
+    REACH,
+    Flag,
+    are_running_totals,
+    are_weekly_totals,
+    find_flags,
+)
 from app.domain.versions import Latest, content_of, corrections, latest_of, news_in
 from app.services.installation import Installation
 from app.store import batches, flags, monitors, observations
@@ -53,6 +60,8 @@ class Tally:
     flagged: int = 0
     flags: list[Flag] = field(default_factory=list)
     batch_id: int | None = None
+    # By stream, the regions whose counts never fall.
+    ever_rising: Counter[str] = field(default_factory=Counter)
 
     @property
     def receipt(self) -> Receipt:
@@ -108,7 +117,7 @@ class Intake:
                 break
             if not problems:
                 self._take_region(rows)
-            tally.received += len(rows)
+            tally.received, tally.repeated = tally.received + len(rows), rules.repeats
             on_progress(tally.received)
         problems = problems or [
             _period_problem(row)
@@ -155,7 +164,6 @@ class Intake:
         stored = self._versions(region, dates, only_standing=self._any_undone)
         news, latest = news_in(rows, stored, self._now)
         tally.stored += len(news)
-        tally.repeated += len(rows) - len({row[:6] for row in rows})
         if not news:
             return
         for slot, before in latest_of(stored, self._now).items():
@@ -170,8 +178,10 @@ class Intake:
             self._changed.add(self._monitor.region_ids[region])
         in_force = self._flag(region, dates, latest)
         for key, first in {row.stream: row for row in reversed(rows) if row.value}.items():
+            within = [row for row in in_force[key] if dates[0] <= row.date <= dates[1]]
+            if self._streams[key].kind == "count" and are_running_totals(within):
+                tally.ever_rising[key] += 1
             if self._streams[key].period == "day" and self._weekly_totals.get(key, first):
-                within = [row for row in in_force[key] if dates[0] <= row.date <= dates[1]]
                 self._weekly_totals[key] = first if are_weekly_totals(within) else None
 
     def _versions(

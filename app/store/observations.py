@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 from sqlalchemy import Connection, Row, Select, exists, func, select, tuple_
@@ -37,6 +37,11 @@ class Appender:
         self._connection, self._monitor, self._new_batch = connection, monitor, new_batch
         self._waiting: list[Observation] = []
         self.batch_id: int | None = None
+        dialect = connection.dialect
+        self._converters = [
+            lru_cache(50_000)(it.type.dialect_impl(dialect).bind_processor(dialect) or _as_it_is)
+            for it in (_stored.date, _stored.as_of)
+        ]
 
     def add(self, rows: Sequence[Observation]) -> None:
         self._waiting += rows
@@ -47,25 +52,26 @@ class Appender:
         """Straight to the driver: SQLAlchemy's work on each row would double an import's time."""
         if not self._waiting:
             return
-        connection, dialect = self._connection, self._connection.dialect
+        connection = self._connection
         self.batch_id = batch = self.batch_id or self._new_batch()
         region_ids, stream_ids = self._monitor.region_ids, self._monitor.stream_ids
-        day_of, moment_of = (
-            cache(it.type.dialect_impl(dialect).bind_processor(dialect) or (lambda value: value))
-            for it in (_stored.date, _stored.as_of)
-        )
+        day_of, moment_of = self._converters
         rows = [
-            (batch, region_ids[region], stream_ids[key], day_of(day), *numbers, moment_of(as_of))
-            for day, region, key, *numbers, as_of, _ in self._waiting
+            (batch, region_ids[region], stream_ids[key], day_of(day), value, below, moment_of(when))
+            for day, region, key, value, below, when, _ in self._waiting
         ]
         self._waiting = []
-        if dialect.name == "sqlite":
+        if connection.dialect.name == "sqlite":
             connection.exec_driver_sql(f"INSERT INTO {_COLUMNS} VALUES (?,?,?,?,?,?,?)", rows)
             return
         driver: Any = connection.connection.driver_connection
         with driver.cursor() as cursor, cursor.copy(f"COPY {_COLUMNS} FROM STDIN") as copy:
             for row in rows:
                 copy.write_row(row)
+
+
+def _as_it_is(value: object) -> object:
+    return value
 
 
 def latest_batch(connection: Connection, monitor_id: int) -> int:

@@ -56,7 +56,7 @@ def test_a_population_is_asked_for_where_none_is_known(feverline, tmp_path):
     assert "No population is known for 'Évry'" in message
     assert "Added 1 region, with 500 people" in feverline(f"{IMPORT} --population 500")
     (tmp_path / "own.csv").write_text("date,town,pop,n\n2025-01-04,A/B,900,1\n")
-    assert "the file's populations" in feverline("import own.csv --monitor n")
+    assert "the populations given" in feverline("import own.csv --monitor n")
 
 
 def test_states_need_no_file_and_a_slip_is_named(feverline, tmp_path):

@@ -87,6 +87,26 @@ TABLES = {
         {"weeks": "mmwr"},
         [(A, "North", "value", 1), ("2024-12-28", "North", "value", 2)],
     ),
+    "whole numbers from pandas, and a row of totals": (
+        "area,MMWR year,MMWR week,value\nNorth,2025.0,1.0,1.0\nTotal,,,1.0\n",
+        {},
+        BY_REGION[:1],
+    ),
+    "counties as columns": (
+        f"date,Bronx,Kings County\n{A},1,2\n",
+        {},
+        [(A, "Bronx", "value", 1), (A, "Kings County", "value", 2)],
+    ),
+    "rows whose words are usual names": (
+        "jw,wo,was,wie,z\n202501,North,cases,rate,1\n202501,South,cases,rate,2\n",
+        {"date": ["jw"], "region": ["wo"], "weeks": "mmwr", "stream": "value"},
+        BY_REGION,
+    ),
+    "a date of publication": (
+        f"mmwr_week,area,value,last_updated\n202501,North,1,{B}\n",
+        {},
+        BY_REGION[:1],
+    ),
     "a header on two lines": (
         f"Time,Place,Measured\ndate,area,value\n{A},North,1\n",
         {},
@@ -134,6 +154,7 @@ def test_a_table_is_read(name):
         (f"date,n\n{A},1\n", {"value": ["m"]}, "no column 'm', only 'date', 'n'"),
         (f"onset,reported,n\n{A},{B},1\n", {}, "'onset', 'reported' all hold dates"),
         (f"date,p,q,n\n{A},u,v,1\n", {}, "which of 'p', 'q' holds the regions"),
+        (f"date,p,q,note\n{A},1,2,ok\n", {}, "could be in 'note', or be the columns 'p', 'q'"),
         ("week,area,n\n1,North,1\n", {}, "holds no years"),
         ("season,week,n\n2024/25,30,1\n", {}, "week 30 of the season"),
         (f"date,age,n\n{A},All,1\n", {"where": ["age=Total"]}, "no row has .* among 'All'"),

@@ -134,3 +134,8 @@ def test_a_flag_is_kept_with_its_values_and_goes_with_them(service):
     assert len(values(service)) == 74
     undo(service, low)
     assert service.items("flags") == []
+
+
+def test_running_totals_are_pointed_out(service):
+    service.post(rows(range(100, 400, 10)))
+    assert "If these are running totals" in service.items("imports")[0]["summary"]["notes"][0]
