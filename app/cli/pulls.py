@@ -74,14 +74,10 @@ def list_pulls() -> None:
 @commands.command()
 def run(pull_id: PullId) -> None:
     """Fetch now, without waiting for a worker."""
-    from app.services.pulls import get_pull, make_due, run_pull
+    from app.services.pulls import pull_now
 
     with terminal.installation() as installation:
-        with installation.database.writing() as connection:
-            make_due(installation, connection, pull_id)
-        run_pull(installation, pull_id)
-        with installation.database.reading() as connection:
-            pull = get_pull(connection, pull_id)
+        pull = pull_now(installation, pull_id)
     if pull.failures:
         raise FeverlineError(pull.outcome)
     print(pull.outcome)

@@ -80,14 +80,14 @@ class Columns:
     def completed_date(self, column: int) -> tuple[int, ...]:
         """A column of years or of week numbers, with its other half."""
         cells = self.cells(column)[:20]
-        if cells and all(re.fullmatch(r"\D{0,8}\d\d?", it) for it in cells):
+        if cells and all(re.fullmatch(r"\D{0,8}\d\d?(\.0)?", it) for it in cells):
             # MMWR_WEEK goes with MMWR_YEAR, if there is also an ISO_YEAR.
             if years := self._with_word(names.YEAR_NAMES, like=column):
                 return (years[0], column)
             cause = "holds no years; name both columns, as in --date YEAR --date WEEK"
             raise self.refusal(cause, self._table.header[column])
         weeks = self._with_word(names.WEEK_NAMES, like=column)
-        are_years = cells and all(re.fullmatch(r"\d{4}", it) for it in cells)
+        are_years = cells and all(re.fullmatch(r"\d{4}(\.0)?", it) for it in cells)
         return (column, weeks[0]) if are_years and weeks else (column,)
 
     def region(self, taken: Collection[int | None]) -> int | None:

@@ -74,16 +74,23 @@ class Layout:
     stream_suffix: str = ""
 
     @property
-    def used(self) -> set[int | None]:
-        labels = [label.columns for label in (self.region, self.stream) if label]
-        return {
-            *self.date,
-            *(at for columns in labels for at in columns),
-            *(at for each in self.measures for at in (each.column, each.denominator)),
-            *(each.column for each in self.filters),
-            self.as_of,
-            self.population,
+    def roles(self) -> dict[str, list[int]]:
+        """The columns that have each role."""
+        roles: dict[str, Sequence[int | None]] = {
+            "date": self.date,
+            "region": self.region.columns if self.region else (),
+            "stream": self.stream.columns if self.stream else (),
+            "value": [each.column for each in self.measures],
+            "denominator": list(dict.fromkeys(each.denominator for each in self.measures)),
+            "as_of": [self.as_of],
+            "population": [self.population],
+            "filter": list(dict.fromkeys(each.column for each in self.filters)),
         }
+        return {role: [at for at in it if at is not None] for role, it in roles.items()}
+
+    @property
+    def used(self) -> set[int]:
+        return {at for columns in self.roles.values() for at in columns}
 
 
 def expected_names(options: ReadingOptions) -> set[str]:

@@ -75,8 +75,8 @@ DAY_NAMES = _names("day tag jour dia giorno dag")
 REGION_NAMES = _names(
     "region regionkey regioncode regionid regionname fips countyfips location geovalue geography "
     "jurisdiction area areacode areaname borough county district municipality city town state "
-    "province canton kanton bundesland landkreis departement regione provincia ort gebiet geo place site "
-    "facility hospital locationname country countryname"
+    "province canton kanton bundesland landkreis departement regione provincia ort gebiet "
+    "geo place site facility hospital locationname country countryname"
 )
 STREAM_NAMES = _names("stream signal indicator metric measure variable series syndrome")
 VALUE_NAMES = _names("value observation numerator metricvalue wert valeur valor valore")

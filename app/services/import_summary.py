@@ -7,7 +7,6 @@ from pydantic import BaseModel, Field
 
 from app.domain.errors import quoted
 from app.domain.quality import Flag
-from app.formats.layout import Label
 from app.formats.names import counted, listed
 from app.formats.reading import Reading
 from app.services.ingest import Tally
@@ -98,21 +97,11 @@ def summarise(
 
 
 def _columns(reading: Reading) -> dict[str, str]:
-    layout, header, none = reading.layout, reading.table.header, Label(())
-    roles = {
-        "date": layout.date,
-        "region": (layout.region or none).columns,
-        "stream": (layout.stream or none).columns,
-        "value": [each.column for each in layout.measures],
-        "denominator": sorted(
-            {it.denominator for it in layout.measures if it.denominator is not None}
-        ),
-        "as_of": [] if layout.as_of is None else [layout.as_of],
-        "unused": sorted(set(range(len(header))) - layout.used),
-    }
+    layout, header = reading.layout, reading.table.header
+    roles = layout.roles | {"unused": sorted(set(range(len(header))) - layout.used)}
     columns = {role: listed((header[at] for at in it), 6) for role, it in roles.items() if it}
     for measure in layout.measures[:1]:
         for role, heading in (("date", measure.date), ("region", measure.region)):
             if heading:
-                columns[role] = f"in each value's heading, such as {quoted(heading)}"
+                columns[role] = "in the values' headings"
     return columns

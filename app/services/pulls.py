@@ -90,16 +90,13 @@ def remove_pull(installation: Installation, pull_id: int, monitor: str | None = 
         pulls.remove(connection, get_pull(connection, pull_id, monitor).id)
 
 
-def make_due(installation: Installation, connection: Connection, pull_id: int) -> None:
+def pull_now(installation: Installation, pull_id: int, monitor: str | None = None) -> Row[Any]:
     """The file is read again even if it has not changed: the monitor may have."""
-    pull = get_pull(connection, pull_id)
-    pulls.change(connection, pull.id, due_at=installation.clock(), digest=None)
-
-
-def pull_soon(installation: Installation, pull_id: int, monitor: str) -> None:
-    with installation.database.writing() as connection:
-        make_due(installation, connection, get_pull(connection, pull_id, monitor).id)
-        installation.jobs.pull(connection, pull_id)
+    with installation.database.reading() as connection:
+        pull = get_pull(connection, pull_id, monitor)
+    _try(installation, pull, None)
+    with installation.database.reading() as connection:
+        return get_pull(connection, pull_id)
 
 
 def due_pulls(installation: Installation) -> list[int]:
@@ -108,33 +105,36 @@ def due_pulls(installation: Installation) -> list[int]:
 
 
 def run_pull(installation: Installation, pull_id: int) -> None:
-    """Does nothing unless it is due. A failure is recorded, and sets the time of the next try."""
-    now = installation.clock()
+    """Does nothing unless it is due."""
     with installation.database.reading() as connection:
         pull = pulls.find(connection, pull_id)
-    if pull is None or pull.due_at > now:
-        return
-    wait = timedelta(minutes=pull.every_minutes)
+    if pull is not None and pull.due_at <= installation.clock():
+        _try(installation, pull, pull.digest)
+
+
+def _try(installation: Installation, pull: Row[Any], known_digest: str | None) -> None:
+    """A failure is recorded, and sets the time of the next try."""
+    now, wait = installation.clock(), timedelta(minutes=pull.every_minutes)
     changes: dict[str, object] = {"failures": pull.failures + 1}
     soon = min(wait, timedelta(minutes=2 ** min(pull.failures, 16)))
     try:
-        changes = _pull(installation, pull) | {"failures": 0, "succeeded_at": now}
+        changes = _pull(installation, pull, known_digest) | {"failures": 0, "succeeded_at": now}
     except FeverlineError as error:
         changes["outcome"] = str(error)
         if isinstance(error, DownloadError) and error.may_pass:
             wait = max(soon, timedelta(seconds=min(error.retry_after, wait.total_seconds())))
     except Exception:
         # Left due, it would ask the publisher again every few seconds.
-        logger.exception("The pull %d failed", pull_id)
+        logger.exception("The pull %d failed", pull.id)
         changes["outcome"], wait = "an internal fault, which the worker has logged", soon
     with installation.database.writing() as connection:
-        pulls.change(connection, pull_id, tried_at=now, due_at=now + wait, **changes)
+        pulls.change(connection, pull.id, tried_at=now, due_at=now + wait, **changes)
 
 
-def _pull(installation: Installation, pull: Row[Any]) -> dict[str, object]:
+def _pull(installation: Installation, pull: Row[Any], known_digest: str | None) -> dict[str, object]:
     with _fetched(installation, installation.vault.decrypt(pull.url)) as (file, digest):
         # Reading it again would bring back what someone has since corrected or undone.
-        if digest == pull.digest:
+        if digest == known_digest:
             return {"outcome": "The file has not changed."}
         options = ReadingOptions.model_validate(pull.options)
         done = _import(installation, pull.monitor, file, pull.host, options, None)

@@ -1,10 +1,10 @@
 """Quality flags."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
-from sqlalchemy import Connection, Row, delete, func, insert, select
+from sqlalchemy import Connection, Row, Select, delete, func, insert, select
 
 from app.domain.quality import Flag
 from app.store.monitors import StoredMonitor
@@ -42,25 +42,25 @@ def newest(
     offset: int = 0,
     limit: int,
 ) -> Sequence[Row[Any]]:
-    query = (
-        select(quality_flags, regions.c.key.label("region"), streams.c.key.label("stream"))
-        .join(regions, regions.c.id == _flag.region_id)
-        .join(streams, streams.c.id == _flag.stream_id)
-        .where(regions.c.monitor_id == monitor.id)
-        .order_by(_flag.date.desc(), _flag.region_id, _flag.id)
-    )
+    query = select(quality_flags, regions.c.key.label("region"), streams.c.key.label("stream"))
+    query = _of_monitor(query, monitor).order_by(_flag.date.desc(), _flag.region_id, _flag.id)
     if region is not None:
         query = query.where(_flag.region_id == monitor.region_id(region))
     return connection.execute(query.offset(offset).limit(limit)).all()
 
 
 def counts(
-    connection: Connection, region_ids: Collection[int], since: date
-) -> dict[tuple[int, int], int]:
-    """By the ids of region and stream."""
-    query = (
-        select(_flag.region_id, _flag.stream_id, func.count())
-        .where(_flag.region_id.in_(region_ids), _flag.date >= since)
-        .group_by(_flag.region_id, _flag.stream_id)
+    connection: Connection, monitor: StoredMonitor, since: date = date.min
+) -> dict[tuple[str, str], int]:
+    """By the keys of region and stream."""
+    feed = (regions.c.key, streams.c.key)
+    query = _of_monitor(select(*feed, func.count()), monitor).where(_flag.date >= since)
+    return {(row[0], row[1]): row[2] for row in connection.execute(query.group_by(*feed))}
+
+
+def _of_monitor(query: Select[*tuple[Any, ...]], monitor: StoredMonitor) -> Select[*tuple[Any, ...]]:
+    return (
+        query.join_from(quality_flags, regions, regions.c.id == _flag.region_id)
+        .join(streams, streams.c.id == _flag.stream_id)
+        .where(regions.c.monitor_id == monitor.id)
     )
-    return {(region, stream): count for region, stream, count in connection.execute(query)}

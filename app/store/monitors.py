@@ -59,6 +59,11 @@ def keys(connection: Connection) -> list[str]:
     return sorted(connection.scalars(select(monitors.c.key)))
 
 
+def names(connection: Connection) -> dict[str, str]:
+    query = select(monitors.c.key, monitors.c.configuration["name"].as_string())
+    return {key: name for key, name in connection.execute(query.order_by(monitors.c.key))}
+
+
 def save(connection: Connection, key: str, monitor: Monitor) -> StoredMonitor:
     document = monitor.model_dump(mode="json")
     replace = update(monitors).where(monitors.c.key == key).values(configuration=document)

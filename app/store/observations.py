@@ -110,6 +110,16 @@ def versions(
     return [Observation(day, region, keys[stream], *rest) for day, stream, *rest in rows]
 
 
+def last_date(connection: Connection, monitor: StoredMonitor) -> date | None:
+    """Of the target. Asking region by region lets the index answer."""
+    target = monitor.stream_ids[monitor.configuration.target]
+    newest = select(func.max(_stored.date)).where(
+        _stored.region_id == regions.c.id, _stored.stream_id == target
+    )
+    query = select(func.max(newest.scalar_subquery())).where(regions.c.monitor_id == monitor.id)
+    return connection.scalar(query)
+
+
 def spans_of_batch(connection: Connection, batch_id: int) -> dict[int, tuple[date, date]]:
     """A batch's first and last date, by the id of each region that it touched."""
     query = select(_stored.region_id, func.min(_stored.date), func.max(_stored.date))

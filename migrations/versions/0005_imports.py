@@ -1,4 +1,4 @@
-"""Imports that can be undone, quality flags, and scheduled pulls."""
+"""Imports that can be undone, quality flags, scheduled pulls and uploads."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -58,4 +58,15 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name="pk_fl_pulls"),
         sa.ForeignKeyConstraint(["monitor_id"], ["fl_monitors.id"], name="fk_fl_pulls_monitor_id"),
         sqlite_autoincrement=True,
+    )
+    op.create_table(
+        "fl_uploads",
+        sa.Column("token", sa.Text(), nullable=False),
+        sa.Column("owner", sa.Text(), nullable=False),
+        sa.Column("name", sa.Text(), nullable=False),
+        sa.Column("created_at", sa.DateTime(), nullable=False),
+        sa.Column("populations", sa.JSON(), nullable=False),
+        sa.Column("regions", sa.LargeBinary()),
+        sa.Column("content", sa.LargeBinary(), nullable=False),
+        sa.PrimaryKeyConstraint("token", name="pk_fl_uploads"),
     )

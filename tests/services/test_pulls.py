@@ -63,7 +63,6 @@ def test_an_unchanged_file_does_not_bring_back_what_was_undone_unless_asked(pull
         [],
     )
     pulling.call("POST", "/monitors/fever/pulls/1/run")
-    after(pulling, seconds=1)
     assert values(pulling) == [5]
 
 

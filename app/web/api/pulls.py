@@ -54,10 +54,10 @@ def add_pull(monitor: str, body: NewPull, request: Request, service: Service) ->
         return StoredPull.model_validate(service_pulls.get_pull(connection, pull_id or 0))
 
 
-@router.post("/{pull_id}/run", dependencies=requires(Permission.CONFIGURE), status_code=202)
-def run_pull(monitor: str, pull_id: int, service: Service) -> None:
-    """Asks a worker to fetch now."""
-    service_pulls.pull_soon(service, pull_id, monitor)
+@router.post("/{pull_id}/run", dependencies=requires(Permission.CONFIGURE))
+def run_pull(monitor: str, pull_id: int, service: Service) -> StoredPull:
+    """Fetches now. `failures` and `outcome` say how it went."""
+    return StoredPull.model_validate(service_pulls.pull_now(service, pull_id, monitor))
 
 
 @router.delete("/{pull_id}", dependencies=requires(Permission.ADMINISTER), status_code=204)
