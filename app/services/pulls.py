@@ -131,7 +131,9 @@ def _try(installation: Installation, pull: Row[Any], known_digest: str | None) -
         pulls.change(connection, pull.id, tried_at=now, due_at=now + wait, **changes)
 
 
-def _pull(installation: Installation, pull: Row[Any], known_digest: str | None) -> dict[str, object]:
+def _pull(
+    installation: Installation, pull: Row[Any], known_digest: str | None
+) -> dict[str, object]:
     with _fetched(installation, installation.vault.decrypt(pull.url)) as (file, digest):
         # Reading it again would bring back what someone has since corrected or undone.
         if digest == known_digest:

@@ -51,7 +51,9 @@ def keep_upload(installation: Installation, owner: str, name: str, content: byte
     name = "".join(each for each in name if each.isprintable())[-200:] or "upload"
     with installation.database.writing() as connection:
         uploads.prune(connection, now - KEPT_FOR, owner, _KEPT_EACH - 1)
-        uploads.add(connection, token=token, owner=owner, name=name, created_at=now, content=content)
+        uploads.add(
+            connection, token=token, owner=owner, name=name, created_at=now, content=content
+        )
     return token
 
 
@@ -79,7 +81,11 @@ def discard(installation: Installation, token: str) -> None:
 
 
 def preview(
-    installation: Installation, upload: Row[Any], key: str, options: ReadingOptions, choices: Choices
+    installation: Installation,
+    upload: Row[Any],
+    key: str,
+    options: ReadingOptions,
+    choices: Choices,
 ) -> Preview:
     found = Preview()
     try:
@@ -88,12 +94,18 @@ def preview(
         found.error = error
     if not found.header:
         with suppress(FeverlineError):
-            _show(open_table(upload.content, options, NETWORK_LIMITS, expected_names(options)), found)
+            _show(
+                open_table(upload.content, options, NETWORK_LIMITS, expected_names(options)), found
+            )
     return found
 
 
 def confirm(
-    installation: Installation, upload: Row[Any], key: str, options: ReadingOptions, choices: Choices
+    installation: Installation,
+    upload: Row[Any],
+    key: str,
+    options: ReadingOptions,
+    choices: Choices,
 ) -> Imported:
     done = _import(installation, upload, key, options, choices, None)
     discard(installation, upload.token)

@@ -58,7 +58,9 @@ def counts(
     return {(row[0], row[1]): row[2] for row in connection.execute(query.group_by(*feed))}
 
 
-def _of_monitor(query: Select[*tuple[Any, ...]], monitor: StoredMonitor) -> Select[*tuple[Any, ...]]:
+def _of_monitor(
+    query: Select[*tuple[Any, ...]], monitor: StoredMonitor
+) -> Select[*tuple[Any, ...]]:
     return (
         query.join_from(quality_flags, regions, regions.c.id == _flag.region_id)
         .join(streams, streams.c.id == _flag.stream_id)

@@ -61,7 +61,7 @@ def keys(connection: Connection) -> list[str]:
 
 def names(connection: Connection) -> dict[str, str]:
     query = select(monitors.c.key, monitors.c.configuration["name"].as_string())
-    return {key: name for key, name in connection.execute(query.order_by(monitors.c.key))}
+    return {row[0]: row[1] for row in connection.execute(query.order_by(monitors.c.key))}
 
 
 def save(connection: Connection, key: str, monitor: Monitor) -> StoredMonitor:

@@ -117,7 +117,8 @@ def last_date(connection: Connection, monitor: StoredMonitor) -> date | None:
         _stored.region_id == regions.c.id, _stored.stream_id == target
     )
     query = select(func.max(newest.scalar_subquery())).where(regions.c.monitor_id == monitor.id)
-    return connection.scalar(query)
+    last: date | None = connection.scalar(query)
+    return last
 
 
 def spans_of_batch(connection: Connection, batch_id: int) -> dict[int, tuple[date, date]]:

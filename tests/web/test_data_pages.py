@@ -37,6 +37,7 @@ def test_a_feed_shows_its_lateness_gaps_revisions_and_flags(service, analyst):
     service.clock.skip(days=9)
     service.post(rows([40], end=service.clock().date()))
     watch_feeds(service.installation)
+    analyst = service.browser_with(Role.VIEWER)
     page = words(analyst.get(DATA))
     assert re.search(r"south visits ▲ Late .* 3 days 1 day usually \+20% .* north .* On time", page)
     assert "west visits No data" in page
@@ -99,7 +100,9 @@ def test_an_upload_gains_regions_from_a_second_file(service, analyst):
     regions = {"regions": ("r.csv", b"region,name,population\nz,Zuid,10\n")}
     analyst.post(f"{path}/regions?{query}", files=regions)
     analyst.post(f"{path}/import?{query}")
-    assert [(it["region"], it["stream"]) for it in service.items("observations")] == [("z", "visits")]
+    assert [(it["region"], it["stream"]) for it in service.items("observations")] == [
+        ("z", "visits")
+    ]
 
 
 def test_an_admin_tries_adds_and_removes_a_pull(service, analyst):

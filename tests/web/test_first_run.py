@@ -14,7 +14,11 @@ def spreadsheet(last):
         for back, count in enumerate(counts([usual] * 70)):
             day = f"{last - timedelta(back):%d.%m.%Y}"
             lines += [f"{day};{town};All;{count}", f"{day};{town};0-4;{count // 5}"]
-    return {"name": "towns.csv", "mimeType": "text/csv", "buffer": "\n".join(lines).encode("cp1252")}
+    return {
+        "name": "towns.csv",
+        "mimeType": "text/csv",
+        "buffer": "\n".join(lines).encode("cp1252"),
+    }
 
 
 def test_first_run_to_first_forecast(commands, chromium):

@@ -102,7 +102,9 @@ def feed_page(request: Request, service: Service, stored: FramedMonitor, region:
     with service.database.reading() as connection:
         context = {
             "region": stored.region(region),
-            "feeds": {it.stream: it for it in feeds_of(connection, stored, service.clock(), region)},
+            "feeds": {
+                it.stream: it for it in feeds_of(connection, stored, service.clock(), region)
+            },
             "healths": health_of(connection, stored, region),
             "flags": flags.newest(connection, stored, region=region, limit=_ROWS),
         }

@@ -14,7 +14,9 @@ from app.web.pages.data.option_fields import in_form_words
 from app.web.pages.frame import FramedMonitor
 from app.web.rendering import monitor_path, redirect, render
 
-router = APIRouter(prefix="/monitors/{monitor}/data/imports", dependencies=requires(Permission.READ))
+router = APIRouter(
+    prefix="/monitors/{monitor}/data/imports", dependencies=requires(Permission.READ)
+)
 
 _ROWS = 50
 
@@ -49,4 +51,6 @@ def undo_from_page(
 ) -> Response:
     undone = undo_import(service, monitor, import_id, caller.label)
     auditing.describe(request, f"Undid import {import_id}")
-    return redirect(monitor_path(monitor, "data", "imports"), f"Undid import {import_id}: {undone}.")
+    return redirect(
+        monitor_path(monitor, "data", "imports"), f"Undid import {import_id}: {undone}."
+    )

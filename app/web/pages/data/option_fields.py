@@ -39,7 +39,9 @@ FIELDS = {
         choices={"iso": "ISO, to Sunday", "mmwr": "MMWR, to Saturday", "us": "US calendar"},
     ),
     "week_date": Field("A week's date", choices={"start": "Its first day", "end": "Its last day"}),
-    "decimal": Field("Decimal mark", choices={"point": "Point: 1,234.5", "comma": "Comma: 1.234,5"}),
+    "decimal": Field(
+        "Decimal mark", choices={"point": "Point: 1,234.5", "comma": "Comma: 1.234,5"}
+    ),
     "wide": Field("Value columns", choices={"regions": "Are regions", "streams": "Are streams"}),
     "region_name": Field("Single region", "For a file that names none."),
     "missing": Field("Marks for no value", "Such as -99; one to a line."),

@@ -45,7 +45,9 @@ def remove_from_page(request: Request, service: Service, monitor: str, pull_id: 
     return redirect(monitor_path(monitor, "data", "pulls"), "The pull was removed. Its data stays.")
 
 
-def _add(request: Request, service: Installation, stored: StoredMonitor, form: FormData) -> Response:
+def _add(
+    request: Request, service: Installation, stored: StoredMonitor, form: FormData
+) -> Response:
     url, is_trial = str(form.get("url", "")).strip(), "trial" in form
     every = next((it for it in _INTERVALS if str(it) == form.get("every")), USUAL_MINUTES)
     try:

@@ -123,8 +123,8 @@ def _first_step(
     with service.database.reading() as connection:
         names = monitors.names(connection)
     context = {"names": names, "chosen": key, "name": name, "error": error}
-    context["largest"] = LARGEST_BODY >> 20
-    return render(request, "data/upload.html", context, 422 if error else 200)
+    largest = {"largest": LARGEST_BODY >> 20}
+    return render(request, "data/upload.html", {**context, **largest}, 422 if error else 200)
 
 
 def _review(
@@ -168,7 +168,11 @@ def _chosen(request: Request, service: Installation) -> tuple[str, ReadingOption
     if country := query.get("country", "").strip().upper():
         settings["country"] = country
     periods, kinds = (
-        {name.removeprefix(start): it for name, it in query.items() if name.startswith(start) and it}
+        {
+            name.removeprefix(start): it
+            for name, it in query.items()
+            if name.startswith(start) and it
+        }
         for start in ("period.", "kind.")
     )
     every = _populations({"every region": query.get("population", "").strip()})
