@@ -128,7 +128,8 @@ class Columns:
     def holds_codes(self, column: int) -> bool:
         """Not for a heading that may be a region: ID is Idaho."""
         is_named = self._folded[column] in (*names.NEVER_VALUES, *_CALENDAR_NAMES, *_CODE_WORDS)
-        return is_named or bool(_CODE_WORDS.intersection(self._words(column).split()[1:][-1:]))
+        is_dated = self._mostly(column, lambda it: len(it) == 8 and is_compact_date(it))
+        return is_named or is_dated or bool(_CODE_WORDS.intersection(self._words(column).split()[1:][-1:]))
 
     def lacking(self, field: str, advice: str) -> InvalidInputError:
         header = listed(self._table.header, 30)
@@ -161,7 +162,8 @@ class Columns:
     def _is_numeric(self, column: int) -> bool:
         """Also if nothing is there yet: a region may start to report late in the file."""
         cells = [cell for cell in self.cells(column)[:60] if not is_no_value(cell)]
-        return 2 * sum(map(looks_like_number, cells)) >= len(cells)
+        are_codes = any(re.fullmatch(r"0\d+", cell) for cell in cells)
+        return not are_codes and 2 * sum(map(looks_like_number, cells)) >= len(cells)
 
     def _has_fractions(self, column: int) -> bool:
         return self._mostly(column, lambda it: bool(re.fullmatch(r"\d+[.,]\d+", it)))

@@ -20,7 +20,7 @@ _SYSTEMS = {
     "mmwr": "MMWR weeks, which end on Saturday",
     "us": "US calendar weeks, which end on Saturday and start again on 1 January",
 }
-_START = re.compile(r"start|begin|commenc|week of$|^w ?c$|debut|inicio|inizio|anfang")
+_START = re.compile(r"start|begin|commenc|week of$|^w ?c$|debut|\bini|anfang")
 _END = re.compile(r"(\b|week|wk|wochen)end(\b|s|ing|ed|e\b|date)|^w ?e$|\bfine?\b")
 _MONDAY, _SUNDAY = 0, 6
 

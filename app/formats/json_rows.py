@@ -3,13 +3,13 @@
 import json
 import re
 from collections import Counter, defaultdict
-from collections.abc import Generator, Iterator
+from collections.abc import Collection, Generator, Iterator
 from typing import Any, TextIO
 
 from app.domain.errors import InvalidInputError, quoted
 from app.formats.delimited import LONGEST_LINE, Row
 from app.formats.encoding import opened_text
-from app.formats.names import Cell, listed
+from app.formats.names import Cell, folded, listed
 from app.formats.source import Source
 
 Path = tuple[str, ...]
@@ -31,7 +31,10 @@ ABSENT = _Absent()
 class JsonRows:
     """Objects need not share their fields, so a first pass gathers the header."""
 
-    def __init__(self, source: Source, encoding: str, wanted: str | None) -> None:
+    def __init__(
+        self, source: Source, encoding: str, wanted: str | None, expected: Collection[str]
+    ) -> None:
+        """Of several arrays, it reads the one `wanted`, else that with most `expected` names."""
         self._source, self._encoding = source, encoding
         self.envelope: dict[str, Any] = {}
         fields: dict[Path, dict[str, int]] = defaultdict(dict)
@@ -48,7 +51,7 @@ class JsonRows:
                 raise InvalidInputError.because(_TOO_MANY)
             if counts[path] > source.limits.values:
                 raise InvalidInputError.because(f"there are over {source.limits.values:,} rows")
-        self._path = _chosen_path(fields, counts, wanted)
+        self._path = _chosen_path(fields, counts, wanted, expected)
         self.name = ".".join(self._path)
         # The row in which each field first appears.
         self.header = fields[self._path]
@@ -68,9 +71,13 @@ class JsonRows:
 
 
 def _chosen_path(
-    fields: dict[Path, dict[str, int]], counts: Counter[Path], wanted: str | None
+    fields: dict[Path, dict[str, int]], counts: Counter[Path], wanted: str | None, expected: Collection[str]
 ) -> Path:
-    names = {".".join(path): path for path in sorted(fields, key=lambda path: -counts[path])}
+    def merit(path: Path) -> tuple[int, int]:
+        known = sum(folded(name.rpartition(".")[2]) in expected for name in fields[path])
+        return known, counts[path]
+
+    names = {".".join(path): path for path in sorted(fields, key=merit, reverse=True)}
     if wanted in names:
         return names[wanted]
     paths = list(names.values())

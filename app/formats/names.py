@@ -78,7 +78,10 @@ REGION_NAMES = _names(
     "province canton kanton bundesland landkreis departement regione provincia ort gebiet "
     "geo place site facility hospital locationname country countryname"
 )
-STREAM_NAMES = _names("stream signal indicator metric measure variable series syndrome")
+STREAM_NAMES = _names(
+    "stream signal indicator metric measure variable series syndrome pathogen disease virus "
+    "erkrankung"
+)
 VALUE_NAMES = _names("value observation numerator metricvalue wert valeur valor valore")
 COUNT_NAMES = _names(
     "count counts cases visits n number admissions deaths rate incidence percent ili tests "

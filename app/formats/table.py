@@ -24,8 +24,8 @@ Rows = Generator[Row, None, None]
 _SAMPLED = 200
 _MOST_FOOTNOTES = 200
 _NO_HEADER = (
-    "there is no header, such as date,region,stream,value; if there is one, give its line with "
-    "--header-row"
+    "there is no header, such as date,region,stream,value, with commas, semicolons, tabs or bars "
+    "between its names; if there is one, give its line with --header-row"
 )
 
 
@@ -85,7 +85,7 @@ def open_table(
     # A title such as [Provisional] starts like an array.
     is_title = start.startswith("[") and start[1:2].isalpha()
     if start.startswith(("[", "{")) and not is_title:
-        table = _json(JsonRows(source, encoding, options.sheet))
+        table = _json(JsonRows(source, encoding, options.sheet, expected))
     else:
         table = _text(source, encoding, options, expected)
     table.notes[:0] = [note] if note else []

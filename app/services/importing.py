@@ -133,7 +133,7 @@ def fit(name: str, reading: Reading, choices: Choices | None, existing: Monitor 
         # A publisher's entry lists its best target first.
         if (
             not (existing or given.target or reading.layout.stream)
-            and reading.layout.publisher.name
+            and reading.layout.publisher.values
         ):
             given = replace(given, target=next(iter(keys.values()), None))
         monitor = _monitor_with(name, streams, given, existing)

@@ -107,6 +107,37 @@ TABLES = {
         {},
         BY_REGION[:1],
     ),
+    "codes with leading zeros": (
+        f"date,dep,value\n{A},01,1\n{A},2A,2\n",
+        {},
+        [(A, "01", "value", 1), (A, "2A", "value", 2)],
+    ),
+    "json that describes its fields first": (
+        json.dumps({"fields": [{"id": "a"}] * 3, "rows": [{"day": A, "area": "North", "value": 1}]}),
+        {},
+        BY_REGION[:1],
+    ),
+    "another fluview download": (
+        "REGION TYPE,REGION,YEAR,WEEK,A (H3),B\nNational,X,2025,1,4,5\n",
+        {"value": ["B"]},
+        [(A, "US", "b", 5)],
+    ),
+    "fluview's laboratories": (
+        "REGION TYPE,REGION,YEAR,WEEK,TOTAL SPECIMENS,PERCENT POSITIVE\nStates,Ohio,2025,1,9,2.5\n",
+        {},
+        [(A, "Ohio", "flu_positive_pct", 2.5)],
+    ),
+    "nhsn": (
+        f"Week Ending Date,Geographic aggregation,Total Influenza Admissions\n{A},OH,7\n",
+        {},
+        [(A, "OH", "flu_admissions", 7)],
+    ),
+    "hubverse oracle output": (
+        "target_end_date,location,target,output_type,oracle_value\n"
+        f"{A},01,hosp,quantile,5\n{A},01,change,pmf,1\n",
+        {},
+        [(A, "01", "hosp", 5)],
+    ),
     "a header on two lines": (
         f"Time,Place,Measured\ndate,area,value\n{A},North,1\n",
         {},

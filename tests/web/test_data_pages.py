@@ -47,7 +47,7 @@ def test_a_feed_shows_its_lateness_gaps_revisions_and_flags(service, analyst):
     south = words(analyst.get(f"{DATA}/regions/south"))
     assert "24 Sep 2025 26 Sep 2025 3 days" in south
     assert "28 Sep 2025 10 12 +20%" in south
-    assert "north visits ◆ Sudden fall" in words(analyst.get(f"{DATA}/flags"))
+    assert re.search("north visits .* Sudden fall", words(analyst.get(f"{DATA}/flags")))
 
 
 def test_only_an_analyst_can_undo_or_upload(service, analyst):

@@ -52,7 +52,7 @@ FIELDS = {
 }
 LINES = ("where", "missing")
 _SEVERAL = ("date", "region", "value", "stream_column")
-_OTHER_WORDS = {"regions": "a regions file", "population": "one population", "period": "Period"}
+_OTHER_WORDS = {"regions": "a regions file", "population": "one population"}
 _ASIDE = re.compile(r" \(--[a-z-]+\)")
 _FLAG = re.compile(r"(?<![\w'-])--([a-z]+(?:-[a-z]+)*)(?: ([a-z]+|FILE|N)\b)?")
 
