@@ -129,7 +129,11 @@ class Columns:
         """Not for a heading that may be a region: ID is Idaho."""
         is_named = self._folded[column] in (*names.NEVER_VALUES, *_CALENDAR_NAMES, *_CODE_WORDS)
         is_dated = self._mostly(column, lambda it: len(it) == 8 and is_compact_date(it))
-        return is_named or is_dated or bool(_CODE_WORDS.intersection(self._words(column).split()[1:][-1:]))
+        return (
+            is_named
+            or is_dated
+            or bool(_CODE_WORDS.intersection(self._words(column).split()[1:][-1:]))
+        )
 
     def lacking(self, field: str, advice: str) -> InvalidInputError:
         header = listed(self._table.header, 30)

@@ -71,7 +71,10 @@ class JsonRows:
 
 
 def _chosen_path(
-    fields: dict[Path, dict[str, int]], counts: Counter[Path], wanted: str | None, expected: Collection[str]
+    fields: dict[Path, dict[str, int]],
+    counts: Counter[Path],
+    wanted: str | None,
+    expected: Collection[str],
 ) -> Path:
     def merit(path: Path) -> tuple[int, int]:
         known = sum(folded(name.rpartition(".")[2]) in expected for name in fields[path])

@@ -15,7 +15,8 @@ from app.formats.names import Cell, counted, listed, text_of
 from app.formats.options import DecimalMark
 
 _MISSING = re.compile(
-    r"|x|\[x\]|#?n/?a|n\.[ad]\.|k\.a\.|#nv|\\n|null|none|nd|nr|[-\N{EN DASH}\N{EM DASH}]+|\.{1,3}|[…:?]"
+    r"|x|\[x\]|#?n/?a|n\.[ad]\.|k\.a\.|#nv|\\n|null|none|nd|nr"
+    r"|[-\N{EN DASH}\N{EM DASH}]+|\.{1,3}|[…:?]"
     r"|missing|no data|not available|not reported|data unavailable|insufficient data"
 )
 _SUPPRESSED = re.compile(

@@ -16,7 +16,7 @@ from app.formats.clashes import explain_clashes
 from app.formats.dates import DateHints, Dates, settle_dates
 from app.formats.inference import StreamFacts
 from app.formats.layout import Label, Layout, expected_names, lay_out
-from app.formats.names import counted, folded, listed
+from app.formats.names import counted, folded, listed, slug
 from app.formats.numbers import LEFT_OUT, Numbers
 from app.formats.options import DecimalMark, ReadingOptions
 from app.formats.publishers import Publisher
@@ -236,7 +236,7 @@ class Reading:
         name, layout = self.options.stream or "", self.layout
         columns = [folded(self.table.header[at]) for at in (layout.stream or Label(())).columns]
         chosen = [key for key in self.streams if key == name] or [
-            key for key in self.streams if folded(key) == folded(name)
+            key for key in self.streams if slug(key) == slug(name)
         ]
         if not chosen and columns == [folded(name)]:
             return []

@@ -9,7 +9,7 @@ from app.domain.errors import InvalidInputError, Problem, quoted
 from app.domain.monitor import Monitor, Region, Stream, checked_key
 from app.formats.layout import UNNAMED_REGION, UNNAMED_STREAM
 from app.formats.matching import RegionMatcher
-from app.formats.names import TOTAL_NAMES, counted, folded, listed
+from app.formats.names import TOTAL_NAMES, counted, folded, listed, slug
 from app.formats.places import Place, Places, as_regions, is_place, places_for
 from app.formats.reading import Reading
 
@@ -101,7 +101,12 @@ def fit_streams(
     known = [stream.key for stream in existing.streams] if existing else []
     keys = {}
     for key in reading.streams:
-        alike = [each for each in known if folded(each) == folded(key)]
+        # Punctuation counts, since ili% is not ili; but a key made from a heading has lost some.
+        alike = [
+            each
+            for each in known
+            if each.casefold() == key.casefold() or (not layout.is_own_form and slug(each) == key)
+        ]
         is_plain = key in known or len(alike) != 1 or (may_add and alike[0] in reading.streams)
         keys[key] = key if is_plain else alike[0]
     if len(keys) == 1 and layout.stream is None and not reading.options.stream:

@@ -102,7 +102,7 @@ class Intake:
         self._corrections = Appender(connection, monitor, partial(new_batch, is_correction=True))
         self._changed: set[int] = set()
         self._tally = Tally()
-        # For each daily stream, a row from each region, while all look like weekly totals.
+        # For each daily count, a row from each region, while all look like weekly totals.
         self._weekly_totals: dict[str, Observation | None] = {}
 
     def take(self, batch: Batch, on_progress: Callable[[int], None] = lambda _rows: None) -> Tally:
@@ -165,6 +165,7 @@ class Intake:
         news, latest = news_in(rows, stored, self._now)
         tally.stored += len(news)
         if not news:
+            self._weekly_totals |= {row.stream: None for row in rows}
             return
         for slot, before in latest_of(stored, self._now).items():
             if before.value is not None and content_of(latest[slot]) != content_of(before):
@@ -179,7 +180,9 @@ class Intake:
         in_force = self._flag(region, dates, latest)
         for key, first in {row.stream: row for row in reversed(rows) if row.value}.items():
             within = [row for row in in_force[key] if dates[0] <= row.date <= dates[1]]
-            if self._streams[key].kind == "count" and are_running_totals(within):
+            if self._streams[key].kind != "count":
+                continue
+            if are_running_totals(within):
                 tally.ever_rising[key] += 1
             if self._streams[key].period == "day" and self._weekly_totals.get(key, first):
                 self._weekly_totals[key] = first if are_weekly_totals(within) else None

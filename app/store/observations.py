@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 from sqlalchemy import Connection, Row, Select, exists, func, select, tuple_
+from sqlalchemy.exc import OperationalError
 
 from app.domain.observation import Observation
 from app.store.batches import void_batches
@@ -65,9 +66,12 @@ class Appender:
             connection.exec_driver_sql(f"INSERT INTO {_COLUMNS} VALUES (?,?,?,?,?,?,?)", rows)
             return
         driver: Any = connection.connection.driver_connection
-        with driver.cursor() as cursor, cursor.copy(f"COPY {_COLUMNS} FROM STDIN") as copy:
-            for row in rows:
-                copy.write_row(row)
+        try:
+            with driver.cursor() as cursor, cursor.copy(f"COPY {_COLUMNS} FROM STDIN") as copy:
+                for row in rows:
+                    copy.write_row(row)
+        except driver.OperationalError as error:
+            raise OperationalError("COPY", None, error) from error
 
 
 def _as_it_is(value: object) -> object:

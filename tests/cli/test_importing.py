@@ -99,3 +99,10 @@ def test_backtest_reads_through_the_same_reader(feverline, tmp_path):
     said = feverline("backtest wide.csv --target ili --from 2024-04-07 --to 2024-04-07 --out out")
     assert "ISO weeks" in said
     assert "2024-04-07,OH,2024-04-14," in (tmp_path / "out" / "forecasts.csv").read_text()
+
+
+def test_a_stream_is_matched_whatever_its_case_but_not_without_its_signs(feverline, tmp_path):
+    feverline(f"{IMPORT} --regions towns.csv")
+    for name, streams in (("CASES", 1), ("cases%", 2)):
+        (tmp_path / "own.csv").write_text(OWN.replace("cases", name))
+        assert feverline("import own.csv --monitor m").count("Stream ") == streams

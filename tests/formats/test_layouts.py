@@ -113,7 +113,9 @@ TABLES = {
         [(A, "01", "value", 1), (A, "2A", "value", 2)],
     ),
     "json that describes its fields first": (
-        json.dumps({"fields": [{"id": "a"}] * 3, "rows": [{"day": A, "area": "North", "value": 1}]}),
+        json.dumps(
+            {"fields": [{"id": "a"}] * 3, "rows": [{"day": A, "area": "North", "value": 1}]}
+        ),
         {},
         BY_REGION[:1],
     ),

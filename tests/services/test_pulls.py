@@ -15,6 +15,12 @@ from tests.support.publisher import Publisher
 FIRST = "day,area,n\n2025-10-01,North,5\n"
 SECOND = FIRST + "2025-10-02,North,6\n"
 PATH = "/api/v1/monitors/fever/pulls"
+ON_BOTH = pytest.mark.parametrize("backend", ["sqlite", "postgresql"])
+
+
+@pytest.fixture
+def backend():
+    return "sqlite"
 
 
 @pytest.fixture
@@ -45,6 +51,7 @@ def values(service):
     return [each["value"] for each in service.items("observations")]
 
 
+@ON_BOTH
 def test_a_pull_keeps_a_monitor_current_on_its_schedule(pulling, publisher):
     publisher.body = SECOND
     after(pulling, minutes=59)

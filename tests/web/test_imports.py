@@ -11,6 +11,12 @@ from tests.support.data import counts, rows
 
 PATH = "/api/v1/monitors/fever/observations"
 CSV = {"content-type": "text/csv"}
+ON_BOTH = pytest.mark.parametrize("backend", ["sqlite", "postgresql"])
+
+
+@pytest.fixture
+def backend():
+    return "sqlite"
 
 
 @pytest.fixture
@@ -35,6 +41,7 @@ def values(service, **query):
     return [each["value"] for each in service.items("observations", **query)]
 
 
+@ON_BOTH
 def test_a_file_is_posted_gzipped_with_options_and_a_dry_run_stores_nothing(service):
     body = gzip.compress("Tag;Ort;Alter;N\n01/10/2025;NORTH;alle;1,5\n".encode("utf-16"))
     headers = CSV | {"content-encoding": "gzip"}
@@ -70,6 +77,7 @@ def test_a_key_for_one_monitor_posts_there_and_nowhere_else(service):
     assert service.client.post("/api/v1/monitors/other/imports/1/undo").status_code == 404
 
 
+@ON_BOTH
 def test_undoing_withdraws_and_restores_and_keeps_the_history(service):
     post(service, rows([1, 2, None, None]))
     wrong = post(service, rows([1, 20, 30, 40]))
@@ -81,6 +89,7 @@ def test_undoing_withdraws_and_restores_and_keeps_the_history(service):
     assert [bool(each["undone_at"]) for each in service.items("imports")] == [False, True, False]
 
 
+@ON_BOTH
 def test_a_dated_file_can_be_imported_again_after_it_is_undone(service):
     undo(service, post(service, rows([5], as_of="2025-10-18")))
     post(service, rows([5], as_of="2025-10-18"))
@@ -127,6 +136,7 @@ def test_correcting_four_saturdays_of_a_daily_stream_is_no_weekly_total(service)
     assert service.post(rows([110] * 4, step=7))["stored"] == 4
 
 
+@ON_BOTH
 def test_a_flag_is_kept_with_its_values_and_goes_with_them(service):
     post(service, rows(counts([100] * 60) + [None] * 14))
     low = post(service, rows(counts([45] * 14)))

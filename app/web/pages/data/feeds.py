@@ -1,29 +1,25 @@
 """Each feed's freshness, gaps, revisions and flags."""
 
-import math
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Annotated, Literal
+from typing import Literal
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Request, Response
 
 from app.domain.monitor import Region, Stream
 from app.domain.roles import Permission
-from app.formats.names import folded
 from app.services.feed_health import FeedHealth, Mark, health_of
 from app.services.freshness import Feed, feeds_of
 from app.services.status import HISTORICAL_AFTER
 from app.store import batches, flags, observations, pulls
 from app.web.dependencies import Service, requires
 from app.web.pages.frame import FramedMonitor
+from app.web.pages.listing import ROWS_ON_PAGE, PageNumber, keys_matching, page_of
 from app.web.rendering import render
 
 router = APIRouter(prefix="/monitors/{monitor}/data", dependencies=requires(Permission.READ))
 
-PageNumber = Annotated[int, Query(ge=1, le=10**6)]
-
 _WEEKS_SHOWN = 12
-_ROWS = 50
 
 
 @dataclass(frozen=True)
@@ -57,20 +53,18 @@ def feeds_page(
         pairs = [(it, stream) for it in monitor.regions for stream in monitor.ranked_streams]
         late = {key for key, feed in feeds.items() if feed.is_late and not is_historical}
         late &= {(region.key, stream.key) for region, stream in pairs}
-        wanted, words = {"late": late, "flagged": flagged}.get(show), folded(q.strip())
+        wanted = {"late": late, "flagged": flagged}.get(show)
+        matching = keys_matching(monitor.regions, q)
         found = [
             (region, stream)
             for region, stream in pairs
-            if wanted is None or (region.key, stream.key) in wanted
-            if not words or words in folded(f"{region.label} {region.key} {stream.label}")
+            if region.key in matching and (wanted is None or (region.key, stream.key) in wanted)
         ]
         found.sort(key=lambda it: ((it[0].key, it[1].key) not in late, it[0].label.casefold()))
-        pages = max(1, math.ceil(len(found) / _ROWS))
-        page = min(page, pages)
-        shown = found[(page - 1) * _ROWS : page * _ROWS]
+        listing = page_of(found, page)
         healths = {
             key: health_of(connection, stored, key, (first, last))
-            for key in {region.key for region, _ in shown}
+            for key in {region.key for region, _ in listing.rows}
         }
         context = {
             "latest_import": next(iter(batches.imports(connection, stored.id, limit=1)), None),
@@ -85,13 +79,13 @@ def feeds_page(
             health.marks(first, last),
             flagged.get((region.key, stream.key), 0),
         )
-        for region, stream in shown
+        for region, stream in listing.rows
     ]
     return render(
         request,
         "data/feeds.html",
         context
-        | {"rows": rows, "page": page, "pages": pages, "show": show, "weeks": _WEEKS_SHOWN}
+        | {"rows": rows, "listing": listing, "show": show, "weeks": _WEEKS_SHOWN}
         | {"total": len(pairs), "reporting": len(feeds), "late": len(late), "flagged": len(flagged)}
         | {"last": last, "is_historical": is_historical},
     )
@@ -106,9 +100,9 @@ def feed_page(request: Request, service: Service, stored: FramedMonitor, region:
                 it.stream: it for it in feeds_of(connection, stored, service.clock(), region)
             },
             "healths": health_of(connection, stored, region),
-            "flags": flags.newest(connection, stored, region=region, limit=_ROWS),
+            "flags": flags.newest(connection, stored, region=region, limit=ROWS_ON_PAGE),
         }
-    return render(request, "data/feed.html", context | {"most": 20})
+    return render(request, "data/feed.html", context | {"most": ROWS_ON_PAGE})
 
 
 @router.get("/flags")
@@ -116,9 +110,9 @@ def flags_page(
     request: Request, service: Service, stored: FramedMonitor, page: PageNumber = 1
 ) -> Response:
     with service.database.reading() as connection:
-        total = sum(flags.counts(connection, stored).values())
-        pages = max(1, math.ceil(total / _ROWS))
-        page = min(page, pages)
-        rows = flags.newest(connection, stored, offset=(page - 1) * _ROWS, limit=_ROWS)
-    context = {"flags": rows, "page": page, "pages": pages}
+        listing = page_of(range(sum(flags.counts(connection, stored).values())), page)
+        rows = flags.newest(
+            connection, stored, offset=min(listing.rows, default=0), limit=ROWS_ON_PAGE
+        )
+    context = {"flags": rows, "listing": listing}
     return render(request, "data/flags.html", context)

@@ -12,13 +12,12 @@ from app.web import auditing
 from app.web.dependencies import CurrentCaller, Service, requires
 from app.web.pages.data.option_fields import in_form_words
 from app.web.pages.frame import FramedMonitor
+from app.web.pages.listing import ROWS_ON_PAGE
 from app.web.rendering import monitor_path, redirect, render
 
 router = APIRouter(
     prefix="/monitors/{monitor}/data/imports", dependencies=requires(Permission.READ)
 )
-
-_ROWS = 50
 
 
 @router.get("")
@@ -29,9 +28,11 @@ def imports_page(
     before: Annotated[int | None, Query(ge=1, le=batches.LARGEST_ID)] = None,
 ) -> Response:
     with service.database.reading() as connection:
-        rows = batches.imports(connection, stored.id, before=before, limit=_ROWS + 1)
-    imports = [(row, row.summary and ImportSummary(**row.summary)) for row in rows[:_ROWS]]
-    return render(request, "data/imports.html", {"imports": imports, "has_more": len(rows) > _ROWS})
+        rows = batches.imports(connection, stored.id, before=before, limit=ROWS_ON_PAGE + 1)
+    imports = [(row, row.summary and ImportSummary(**row.summary)) for row in rows[:ROWS_ON_PAGE]]
+    return render(
+        request, "data/imports.html", {"imports": imports, "has_more": len(rows) > ROWS_ON_PAGE}
+    )
 
 
 @router.get("/{import_id}")
