@@ -11,7 +11,7 @@ def amount(value: float, stream: Stream) -> str:
     value *= 100 if stream.kind == "share" else 1
     decimals = min(4, max(0, 2 - math.floor(math.log10(value)))) if value > 0 else 0
     if stream.kind == "count":
-        decimals = 0 if value >= 10 else min(decimals, 1)
+        decimals = 0 if value >= 10 or value % 1 == 0 else min(decimals, 1)
     return f"{value:,.{decimals}f}{'%' if stream.kind == 'share' else ''}"
 
 

@@ -23,10 +23,10 @@ class Receiver:
             def do_POST(self):
                 body = self.rfile.read(int(self.headers.get("content-length", 0)))
                 headers = {name.lower(): value for name, value in self.headers.items()}
-                answer = receiver.answers.pop(0) if receiver.answers else None
-                status, more = answer or receiver.take(self.path, body, headers)
+                taken = None if receiver.answers else receiver.take(self.path, body, headers)
                 receiver.requests.append((body, headers))
                 receiver.may_answer.wait(60)
+                status, more = receiver.answers.pop(0) if receiver.answers else taken
                 # The sender may have given up, or been killed.
                 with suppress(OSError):
                     self.send_response(status)

@@ -154,14 +154,13 @@ def _list_page(
             skip=place["skip"],
             limit=ROWS_PER_PAGE,
         )
+        own = [it for it in webhooks.page(connection) if it.monitor_id in (None, stored.id)]
+        reached = {each for it in own for each in (it.id, it.escalate_to)}
         context = {
             "standings": alarm_history.standings(connection, stored, rows, now),
             "silences": silences.page(connection, stored.id, in_force_at=now),
-            "failing": failing_endpoints(connection, now),
-            "is_heard": any(
-                it.monitor_id in (None, stored.id) and it.events != [] and not it.disabled_at
-                for it in webhooks.page(connection)
-            ),
+            "failing": [it for it in failing_endpoints(connection, now) if it.id in reached],
+            "is_heard": any(it.events != [] and not it.disabled_at for it in own),
             "is_open": is_open,
             "open_count": counts[True],
             "past_count": counts[False],
