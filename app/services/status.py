@@ -1,7 +1,7 @@
 """Reading results: where each region stands now."""
 
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, datetime, timedelta
 from typing import Literal
 
 from sqlalchemy import Connection
@@ -46,9 +46,7 @@ class MonitorStatus:
     regions: list[RegionStatus]
 
 
-def monitor_status(connection: Connection, monitor: StoredMonitor, now: date) -> MonitorStatus:
-    """Give `now` as a time. A bare date stands for its start."""
-    now = now if isinstance(now, datetime) else datetime.combine(now, time.min, UTC)
+def monitor_status(connection: Connection, monitor: StoredMonitor, now: datetime) -> MonitorStatus:
     today = now.date()
     rows = {row.key: row for row in monitors.region_rows(connection, monitor.id)}
     documents = results.load_all(connection, monitor.id, "summary")

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import pytest
 
-from app.services.advance import advance_monitor
 from app.services.endpoints import failing_endpoints
 from app.services.feed_watch import watch_feeds
 from app.services.pager import follow_up
@@ -63,10 +62,6 @@ class Desk(Service):
         receiver.id, receiver.secret = created["id"], created["secret"]
         receiver.path = f"/webhooks/{created['id']}"
         return receiver
-
-    def work(self, monitor="fever"):
-        advance_monitor(self.installation, monitor)
-        self.wait()
 
     def wait(self, **span):
         self.clock.skip(**span)
