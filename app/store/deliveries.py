@@ -102,6 +102,8 @@ def troubles(connection: Connection, failed_since: datetime) -> dict[int, Row[An
         func.count().label("undelivered"),
         func.min(_stored.created_at).label("oldest"),
     ).where(is_retried | (_HAS_FAILED & (_stored.created_at > failed_since)), _IS_NO_TEST)
+    # Open pages ask every few seconds, and this lets the index pass over all that was delivered.
+    query = query.where(_stored.delivered_at.is_(None))
     return {row.webhook_id: row for row in connection.execute(query.group_by(_stored.webhook_id))}
 
 

@@ -111,6 +111,7 @@ def _extend_deliveries() -> None:
         sa.Column("accepted_by", sa.JSON()),
         sa.Column("replays", sa.Integer(), nullable=False, server_default="0"),
     )
+    op.create_index("ix_fl_deliveries_delivered_at", "fl_deliveries", ["delivered_at"])
     _add_reference("fl_deliveries", "monitor_id", "fl_monitors")
     op.execute(
         """

@@ -1,7 +1,6 @@
 """The pages of alarms and of webhooks."""
 
 import re
-from html import unescape
 
 import pytest
 from playwright.sync_api import expect
@@ -15,6 +14,7 @@ from tests.support.browser import assert_accessible, browser_page
 from tests.support.data import configuration
 from tests.support.hosted import ROUTING_KEY
 from tests.support.on_call import PUBLIC_URL, on_both_databases
+from tests.support.pages import words_of
 
 ALARMS, WEBHOOKS = "/monitors/fever/alarms", "/setup/webhooks"
 MARKUP = "<img src=x>"
@@ -31,7 +31,7 @@ def admin(desk):
 def words(response, status=200):
     assert response.status_code == status, response.text
     assert MARKUP not in response.text
-    return " ".join(unescape(re.sub("<[^>]+>", " ", response.text)).split())
+    return words_of(response)
 
 
 def test_someone_who_is_paged_follows_the_link_and_acknowledges(desk, chromium):

@@ -67,7 +67,7 @@ deliveries = Table(
     Column("attempts", Integer, nullable=False, default=0),
     Column("last_outcome", Text),
     Column("next_attempt_at", Moment, index=True),
-    Column("delivered_at", Moment),
+    Column("delivered_at", Moment, index=True),
     Column("monitor_id", ForeignKey("fl_monitors.id")),
     Column("subject", Text, nullable=False, server_default="", index=True),
     Column("is_held", Boolean, nullable=False, server_default=false()),
