@@ -15,10 +15,11 @@ from app.domain.observation import Observation
 from app.formats.clashes import explain_clashes
 from app.formats.dates import DateHints, Dates, settle_dates
 from app.formats.inference import StreamFacts
-from app.formats.layout import Label, Layout, expected_names, lay_out
+from app.formats.layout import Label, Layout
 from app.formats.names import counted, folded, listed, slug
 from app.formats.numbers import LEFT_OUT, Numbers
 from app.formats.options import DecimalMark, ReadingOptions
+from app.formats.planning import expected_names, lay_out
 from app.formats.publishers import Publisher
 from app.formats.scan import Scan, Texts
 from app.formats.source import FILE_LIMITS, Limits

@@ -145,6 +145,8 @@ def _places(reading: Reading, country: str | None) -> Places | None:
     )
     if "fips" in heading.lower():
         return Places("US", trusts_codes=True)
+    # Forecast hubs list the nation among the states' codes.
+    country = country or ("US" if "US" in reading.regions else None)
     return places_for(list(reading.regions), country, is_sure=country is not None)
 
 

@@ -11,9 +11,9 @@ from sqlalchemy import Row
 
 from app.domain.errors import FeverlineError, InvalidInputError, NotFoundError, quoted
 from app.domain.observation import Observation
-from app.formats.layout import expected_names
 from app.formats.names import text_of
 from app.formats.options import ReadingOptions
+from app.formats.planning import expected_names
 from app.formats.reading import Reading
 from app.formats.regions import regions_from_csv
 from app.formats.source import NETWORK_LIMITS

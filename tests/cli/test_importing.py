@@ -106,3 +106,11 @@ def test_a_stream_is_matched_whatever_its_case_but_not_without_its_signs(feverli
     for name, streams in (("CASES", 1), ("cases%", 2)):
         (tmp_path / "own.csv").write_text(OWN.replace("cases", name))
         assert feverline("import own.csv --monitor m").count("Stream ") == streams
+
+
+def test_bare_codes_are_states_only_beside_the_nation(feverline, tmp_path):
+    codes = tmp_path / "codes.csv"
+    codes.write_text(text := "date,location,value\n2025-01-04,01,1\n2025-01-04,02,1\n")
+    assert "needs --regions" in feverline("import codes.csv --monitor m")
+    codes.write_text(text + "2025-01-04,US,2\n")
+    assert "'01' is Alabama" in feverline("import codes.csv --monitor m")
