@@ -2,9 +2,8 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -38,7 +37,12 @@ class Thresholds:
     def __init__(self, reports: Reports, given: Sequence[Threshold]) -> None:
         self._reports = reports
         self.given = sorted((each.start.toordinal(), each.threshold) for each in given)
-        self._learned_through = cache(self._learn)
+        self._learned_through = reports.lessons.subject(
+            "threshold", self._learn, lambda it: EpidemicThreshold(*it)
+        )
+        self._intensity_steps: Callable[[int], list[float]] = reports.lessons.subject(
+            "intensity", self._learn_intensities, list
+        )
 
     def on(self, day: int) -> EpidemicThreshold:
         if position := bisect_right(self.given, (day, math.inf)):
@@ -49,11 +53,14 @@ class Thresholds:
         """How this level ranks among past epidemics' peaks; None where there were none."""
         if level <= self.on(day).value:
             return "baseline"
-        through = self._reports.learned_through(day)
+        steps = self._intensity_steps(self._reports.learned_through(day))
+        return _INTENSITIES[bisect_right(steps, level)] if steps else None
+
+    def _learn_intensities(self, through: int) -> list[float]:
         steps = intensity_thresholds(self._past_seasons(through))
         if steps is None or steps[-1] <= self._above_background(through):
-            return None
-        return _INTENSITIES[bisect_right(steps, level)]
+            return []
+        return [float(step) for step in steps]
 
     def _learn(self, through: int) -> EpidemicThreshold:
         # Without a floor, a series that never had a wave would get a threshold inside its noise.

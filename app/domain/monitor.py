@@ -2,6 +2,7 @@
 
 from collections import Counter
 from datetime import date
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
@@ -127,6 +128,13 @@ class AlarmPolicy(Configuration):
     @property
     def cost_in_days(self) -> float:
         return self.false_alarm_cost or DEFAULT_COST
+
+    @cached_property
+    def thresholds_by_region(self) -> dict[str, list[Threshold]]:
+        found: dict[str, list[Threshold]] = {}
+        for each in self.thresholds:
+            found.setdefault(each.region, []).append(each)
+        return found
 
     @model_validator(mode="after")
     def _one_measure_of_caution(self) -> Self:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
@@ -51,8 +50,12 @@ class Climates:
 
     def __init__(self, reports: Reports) -> None:
         self._reports = reports
-        self.through = cache(lambda day: learn_climate(reports, day))
-        self._least_burdens = least_burdens(reports.series).tolist()
+        self.through = reports.lessons.subject(
+            "climate",
+            lambda day: learn_climate(reports, day),
+            lambda it: Climate(it[0], it[1], Season(*it[2]), *it[3:]),
+        )
+        self._least_burdens = least_burdens(reports.series)
 
     def on(self, day: int) -> Climate:
         climate = self.as_learned(day)
@@ -64,8 +67,7 @@ class Climates:
 
     def least_burden(self, day: int) -> float:
         series = self._reports.series
-        burden: float = self._least_burdens[min(day, series.last_day + 1) - series.first_day]
-        return burden
+        return float(self._least_burdens[min(day, series.last_day + 1) - series.first_day])
 
 
 def learn_climate(reports: Reports, through: int) -> Climate:

@@ -23,6 +23,7 @@ class MechanisticModel(ReportedModel):
     """The rows of the last days hold the epidemic alone; the background is added to them."""
 
     signal_width = 0
+    jump_share = JUMP_SHARE
 
     def __init__(
         self, fields: int, parameters: ModelParameters, region: Region, reports: Reports
@@ -89,7 +90,7 @@ class MechanisticModel(ReportedModel):
         self, cloud: Cloud, day: int, surprised: Floats32, offset: float, reported: float
     ) -> None:
         """A fall takes the background with it; a rise is all epidemic."""
-        if not len(chosen := chosen_by(JUMP_SHARE * surprised, offset)):
+        if not len(chosen := chosen_by(self.jump_share * surprised, offset)):
             return
         moved = cloud[:, chosen]
         factor = np.float32(reported) / self.level(moved, day)

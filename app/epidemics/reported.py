@@ -80,7 +80,7 @@ class ReportedModel(ABC):
     def _jump(
         self, cloud: Cloud, day: int, surprised: Floats32, offset: float, reported: float
     ) -> None:
-        """Move `JUMP_SHARE` of the surprised particles, chosen systematically, to a new level."""
+        """Move a share of the surprised particles, chosen systematically, to a new level."""
 
     def refresh(self, cloud: Cloud, day: int, random: RandomStream) -> None:
         """Only fixed parameters need this."""
@@ -116,6 +116,14 @@ class ReportedModel(ABC):
     def level(self, cloud: Cloud, day: int) -> Floats32:
         """The target's expected value for the period ending on `day`, without calendar effects."""
         return self._level_over(cloud, day, self._series.streams[0].days)
+
+    def levels_ahead(self, cloud: Cloud, days: range, random: RandomStream) -> Floats32:
+        """Move through the periods that end on `days`, none with data, and note each level."""
+        levels = np.empty((len(days), cloud.shape[1]), np.float32)
+        for row, day in enumerate(days):
+            self.move(cloud, range(day - days.step + 1, day + 1), random)
+            levels[row] = self.level(cloud, day)
+        return levels
 
     def _blank(self, size: int) -> Cloud:
         rows = self._recent.stop + 2 * (len(self._series.streams) - 1)

@@ -56,6 +56,8 @@ class SpreadParameters(WaveParameters):
 
 class SpreadModel(WaveModel):
     symbols = ("β", "\N{GREEK SMALL LETTER GAMMA}")
+    # False reports are expected here, so fewer surprises are a new level.
+    jump_share = 0.05
     # The mass, then the moments of 1 and the four scores with each other.
     signal_width = 1 + 5 * 5
 

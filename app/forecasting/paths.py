@@ -1,5 +1,6 @@
 """Sample paths of a region's future."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,10 +10,14 @@ from app.domain.arrays import Floats, Floats32
 from app.domain.calendar import WEEK
 from app.epidemics.reported import ReportedModel
 from app.epidemics.reporting.reports import Reports
+from app.filtering.counts import poisson
+from app.filtering.kernels import clamp, f32, kernel, normal_quantile
 from app.filtering.particle_filter import Cloud, run_filter
 from app.filtering.randomness import Purpose, RandomStream
 
 _GLANCE_PATHS = 250
+# Up to this dispersion, the cube of a normal is within 0.001 of the gamma distribution.
+_NEARLY_NORMAL = 0.15
 _ONE_SD = np.array([0.16, 0.5, 0.84])
 
 
@@ -31,15 +36,21 @@ def project(model: ReportedModel, cloud: Cloud, days: range, random: RandomStrea
     Further streams may run ahead of the target. Paths are resampled with their particles, so
     those days are nowcast from all the data.
     """
-    start = days.start - days.step
-    stops = sorted({*range(start + 1, min(model.last_data_day, days[-1]) + 1), *days})
+    start, cloud = days.start - days.step, cloud.copy()
+    weighed = days[: max(0, -((start - model.last_data_day) // days.step))]
     levels: list[Floats32] = []
-    for step in run_filter(model, cloud, start, stops, random):
+    for step in run_filter(
+        model, cloud, start, range(start + 1, start + 1 + len(weighed) * days.step), random
+    ):
         if step.ancestors is not None:
             levels = [level[step.ancestors] for level in levels]
-        if step.day in days:
-            levels.append(model.level(step.cloud, step.day).copy())
-    return Paths(days, np.array(levels), step.cloud)
+        cloud = step.cloud
+        if step.day in weighed:
+            levels.append(model.level(cloud, step.day).copy())
+    if free := days[len(weighed) :]:
+        ahead = model.levels_ahead(cloud, free, random)
+        return Paths(days, np.vstack([*levels, ahead]) if levels else ahead, cloud)
+    return Paths(days, np.array(levels), cloud)
 
 
 def glance_ahead(model: ReportedModel, cloud: Cloud, day: int, random: RandomStream) -> Floats32:
@@ -54,12 +65,38 @@ def glance_ahead(model: ReportedModel, cloud: Cloud, day: int, random: RandomStr
 
 def sample_reports(
     reports: Reports, days: Sequence[int], levels: Floats32, random: RandomStream
-) -> Floats:
+) -> Floats32:
     """Final reports of the target around `levels`, with the calendar's effects and noise."""
     habits = reports.habits(days[-1])[0]
-    factors, dispersions = (each[:, None] for each in reports.distortions(habits, np.array(days)))
-    generator = random.generator(days[0], Purpose.REPORT)
-    scatter = generator.standard_gamma(1 / dispersions, levels.shape) * dispersions
-    cases = np.minimum(levels * factors * scatter / habits.one_case, 1e17)
-    sampled: Floats = generator.poisson(cases).astype(np.float64) * habits.one_case
-    return np.minimum(sampled, reports.series.streams[0].ceiling)
+    factors, dispersions = reports.distortions(habits, np.array(days))
+    luck = np.empty((4 * -(-len(days) // 2), levels.shape[1]), np.float32)
+    for block in range(len(luck) // 4):
+        luck[4 * block : 4 * block + 4] = random.uniforms(
+            days[0], Purpose.REPORT, luck.shape[1], block
+        )
+    scatter, chance = luck[: len(days)], luck[len(days) : 2 * len(days)]
+    _make_gamma(scatter, dispersions)
+    if len(wide := np.flatnonzero(dispersions > _NEARLY_NORMAL)):
+        shapes, generator = 1 / dispersions[wide, None], random.generator(days[0], Purpose.REPORT)
+        scatter[wide] = generator.standard_gamma(shapes, (len(wide), luck.shape[1])) / shapes
+    _make_poisson(scatter, np.ascontiguousarray(levels), factors / habits.one_case, chance)
+    scatter *= np.float32(habits.one_case)
+    return np.minimum(scatter, np.float32(reports.series.streams[0].ceiling), out=scatter)
+
+
+@kernel
+def _make_gamma(draws: Floats32, variances: Floats) -> None:
+    """From uniform to gamma with mean 1, by Wilson and Hilferty's cube."""
+    for row in range(len(draws)):
+        values, ninth = draws[row], variances[row] / 9
+        for k in range(len(values)):
+            root = f32(1 - ninth) + f32(math.sqrt(ninth)) * normal_quantile(values[k])
+            values[k] = root * root * root if root > 0 else f32(0)
+
+
+@kernel
+def _make_poisson(draws: Floats32, levels: Floats32, scales: Floats, luck: Floats32) -> None:
+    for row in range(len(draws)):
+        values, level, scale, uniform = draws[row], levels[row], f32(scales[row]), luck[row]
+        for k in range(len(values)):
+            values[k] = poisson(clamp(values[k] * level[k] * scale, f32(0), f32(1e17)), uniform[k])

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.domain.arrays import Floats, Integers, centred_mean, quantiles_of
+from app.domain.arrays import Floats, Floats32, Integers, centred_mean, quantiles_of
 from app.domain.calendar import WEEK
+from app.filtering.kernels import kernel
 from app.forecasting.quantiles import FORECAST_LEVELS
 
 
@@ -21,21 +22,21 @@ class Peak:
     day_probabilities: dict[int, float]
 
 
-def find_peak(season: range, days: range, past: Floats, future: Floats, threshold: float) -> Peak:
+def find_peak(season: range, days: range, past: Floats, future: Floats32, threshold: float) -> Peak:
     """`days` covers `past`, one value a period, and then the rows of `future`, one path a column.
 
     The peak of a weekly stream is its highest week. That of a daily one is the middle of its
     highest seven days, because its highest single day is mostly noise.
     """
-    reported_periods = len(past)
-    if days.step == 1:
-        past, future = _weekly_averages(past, future)
-    heights = np.nan_to_num(past, nan=-np.inf)
-    highest = heights.max(initial=-np.inf)
-    so_far = int(heights.argmax()) if len(heights) else 0
-    size = np.maximum(future.max(axis=0), highest)
-    period = np.where(size > highest, len(past) + future.argmax(axis=0), so_far)
-    above = (heights > threshold).sum() + (future > threshold).sum(axis=0)
+    reach = WEEK // 2 if days.step == 1 else 0
+    # The last three reported days' means depend on the future, so they are each path's own.
+    settled = max(0, len(past) - reach)
+    heights = centred_mean(past, 2 * reach + 1)[:settled] if settled else past[:0]
+    heights = np.where(np.isnan(heights), -np.inf, heights)
+    size = np.full(future.shape[1], heights.max(initial=-np.inf))
+    period = np.full(future.shape[1], heights.argmax() if settled else 0)
+    above = np.full(future.shape[1], (heights > threshold).sum())
+    _scan(size, period, above, past, future, settled, reach, threshold)
 
     peak_days = np.sort(days.start + days.step * period)
     distinct, counts = np.unique(peak_days, return_counts=True)
@@ -44,7 +45,7 @@ def find_peak(season: range, days: range, past: Floats, future: Floats, threshol
         day=peak_days[(FORECAST_LEVELS * len(peak_days)).astype(np.int64)],
         size=quantiles_of(size, FORECAST_LEVELS),
         duration=np.round(quantiles_of(above * days.step, FORECAST_LEVELS)),
-        probability_passed=float((period < reported_periods).mean()),
+        probability_passed=float((period < len(past)).mean()),
         day_probabilities=dict(zip(distinct.tolist(), (counts / len(size)).tolist(), strict=True)),
     )
 
@@ -57,15 +58,33 @@ def observed_peak(days: range, values: Floats) -> tuple[int, float] | None:
     return days[int(np.nanargmax(heights))], float(np.nanmax(heights))
 
 
-def _weekly_averages(past: Floats, future: Floats) -> tuple[Floats, Floats]:
-    """Centred seven-day means. The last three past days move to the future: they depend on it."""
-    settled = max(0, len(past) - WEEK // 2)
-    overlap = past[max(0, settled - WEEK // 2) :]
-    joined = np.vstack([np.repeat(overlap[:, None], future.shape[1], axis=1), future])
-    present = ~np.isnan(joined[:, :1])
-    padding = ((WEEK // 2 + 1, WEEK // 2), (0, 0))
-    totals = np.pad(np.where(present, joined, 0.0), padding).cumsum(axis=0)
-    counts = np.pad(present, padding).cumsum(axis=0)
-    means = (totals[WEEK:] - totals[:-WEEK]) / np.maximum(counts[WEEK:] - counts[:-WEEK], 1)
-    unsettled = means[len(overlap) - (len(past) - settled) :]
-    return centred_mean(past, WEEK)[:settled] if settled else past[:0], unsettled
+@kernel
+def _scan(
+    size: Floats,
+    period: Integers,
+    above: Integers,
+    past: Floats,
+    future: Floats32,
+    first: int,
+    reach: int,
+    threshold: float,
+) -> None:
+    """From the period `first`, let each path's centred means outdo its peak so far."""
+    periods, paths = len(past) + len(future), range(len(size))
+    totals, count = np.zeros(len(size)), 0
+    for middle in range(first - 2 * reach, periods):
+        for slot, sign in ((middle - reach - 1, -1), (middle + reach, 1)):
+            if len(past) <= slot < periods:
+                row = future[slot - len(past)]
+                for k in paths:
+                    totals[k] += sign * np.float64(row[k])
+                count += sign
+            elif max(0, first - reach) <= slot < len(past) and not np.isnan(past[slot]):
+                totals += sign * past[slot]
+                count += sign
+        if middle >= first and count:
+            for k in paths:
+                mean = totals[k] / count
+                period[k] = middle if mean > size[k] else period[k]
+                size[k] = mean if mean > size[k] else size[k]
+                above[k] += mean > threshold

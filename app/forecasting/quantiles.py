@@ -1,5 +1,7 @@
 """The quantile levels that results are given at."""
 
+from functools import cache
+
 import numpy as np
 
 # Those of the forecast hubs: a median and eleven central intervals.
@@ -7,6 +9,7 @@ FORECAST_LEVELS = np.array([0.01, 0.025, *(step / 20 for step in range(1, 20)), 
 BAND_LEVELS = np.array([0.025, 0.25, 0.5, 0.75, 0.975])
 
 
+@cache
 def level_name(level: float) -> str:
     return f"{level:g}"
 

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.domain.arrays import Floats, Integers
+from app.domain.arrays import Floats, Floats32, Integers
 from app.domain.calendar import WEEK, YEAR
+from app.filtering.kernels import exp, f32, kernel, log
 from app.forecasting.paths import Paths
 from app.forecasting.record import HORIZONS, Record
 
@@ -41,6 +42,7 @@ _SEASONAL_FOCUS = 1.5
 # A week with n regions holds as much evidence as n ** (1 - _CROWD) independent forecasts.
 _CROWD = 0.75
 _LARGEST_SHIFT = 1.0
+_PATHS_FOR_MEDIAN = 125
 _FADES_IN_DAYS = 8 * WEEK
 _POOLED = (
     "model_growth",
@@ -58,17 +60,29 @@ class Correction:
     shift: Floats
     width: Floats
 
-    def apply(self, paths: Paths, since: int) -> np.ndarray:
+    def apply(self, paths: Paths, since: int) -> Floats32:
         """The corrected levels. Beyond the last horizon the shift fades."""
         ahead = np.array(paths.days) - since
         shift = np.interp(ahead, [0, *HORIZONS], [0, *self.shift])
         shift *= np.exp(-np.maximum(ahead - HORIZONS[-1], 0) / _FADES_IN_DAYS)
         width = np.interp(ahead, [0, *HORIZONS], [1, *self.width])
-        logs = np.log(paths.levels)
-        median = np.sort(logs, axis=1)[:, logs.shape[1] // 2, None]
-        centre = (median + shift[:, None]).astype(np.float32)
-        levels: np.ndarray = np.exp(centre + width[:, None].astype(np.float32) * (logs - median))
+        # The median matters only as far as the width is not 1, so a rough one will do.
+        some = np.sort(paths.levels[:, :: max(1, paths.levels.shape[1] // _PATHS_FOR_MEDIAN)])
+        medians = some[:, some.shape[1] // 2].astype(np.float64)
+        levels = np.empty(paths.levels.shape, np.float32)
+        _stretch(levels, np.ascontiguousarray(paths.levels), np.log(medians), shift, width)
         return levels
+
+
+@kernel
+def _stretch(
+    stretched: Floats32, levels: Floats32, medians: Floats, shifts: Floats, widths: Floats
+) -> None:
+    for row in range(len(levels)):
+        median, width = f32(medians[row]), f32(widths[row])
+        centre = f32(medians[row] + shifts[row])
+        for k in range(levels.shape[1]):
+            stretched[row, k] = exp(centre + width * (log(levels[row, k]) - median))
 
 
 NO_CORRECTION = Correction(np.zeros(len(HORIZONS)), np.ones(len(HORIZONS)))
@@ -92,10 +106,19 @@ class _Pool:
         return cls(sums, counts)
 
 
+@dataclass(frozen=True)
 class Recalibration:
-    """`panel` holds the records to learn from; those that reach `through` are the present."""
+    """`sums` and `counts` are the present row of the regions' `_Pool`."""
 
-    def __init__(self, panel: Sequence[Record], through: int) -> None:
+    through: int
+    coefficients: Floats
+    width: Floats
+    sums: Floats
+    counts: Floats
+
+    @classmethod
+    def learn(cls, panel: Sequence[Record], through: int) -> "Recalibration":
+        """`panel` holds the records to learn from; those that reach `through` are the present."""
         weeks = [(through - record.days[:-1]) // WEEK + 1 for record in panel]
         # Row 0 is the present. A region that trails by over a week has its own put in a spare row.
         size = max((int(each.max(initial=0)) for each in weeks), default=0) + 2
@@ -103,11 +126,10 @@ class Recalibration:
             np.append(past, 0 if through - record.days[-1] <= WEEK else size - 1)
             for past, record in zip(weeks, panel, strict=True)
         ]
-        self._through = through
-        self._pool = pool = _Pool.of(panel, rows, size)
-        self._coefficients, self._width = _PRIOR.copy(), np.full(len(HORIZONS), _PRIOR_WIDTH)
+        pool, width = _Pool.of(panel, rows, size), np.full(len(HORIZONS), _PRIOR_WIDTH)
+        learned = cls(through, _PRIOR.copy(), width, pool.sums[:, :1], pool.counts[:, :1])
         if not panel:
-            return
+            return learned
         terms = np.concatenate(
             [_terms(each, pool, at) for each, at in zip(panel, rows, strict=True)]
         )
@@ -131,17 +153,18 @@ class Recalibration:
             inputs, outcome = terms[known, horizon], error[known, horizon]
             variances = model_variance[known, horizon], noise_variance[known, horizon]
             fitted = _robust_ridge(inputs, outcome, weights, np.add(*variances), _PRIOR[:, horizon])
-            self._coefficients[:, horizon] = fitted
+            learned.coefficients[:, horizon] = fitted
             residuals = outcome - (inputs * fitted).sum(axis=1)
-            self._width[horizon] = _best_width(residuals, weights, *variances)
+            width[horizon] = _best_width(residuals, weights, *variances)
+        return learned
 
     def correction(self, record: Record) -> Correction:
-        pool = self._pool
+        pool = _Pool(self.sums, self.counts)
         present = np.zeros(1, np.int64)
-        if self._through - record.days[-1] > WEEK:
+        if abs(self.through - record.days[-1]) > WEEK:
             pool = _Pool.of([record], [present], 1)
-        shift = (_terms(record, pool, present)[0] * self._coefficients.T).sum(axis=1)
-        return Correction(np.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT), self._width)
+        shift = (_terms(record, pool, present)[0] * self.coefficients.T).sum(axis=1)
+        return Correction(np.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT), self.width)
 
 
 def _terms(record: Record, pool: _Pool, rows: Integers) -> Floats:

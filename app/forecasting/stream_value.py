@@ -8,6 +8,7 @@ it late and with noise.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -101,7 +102,7 @@ def equivalent_noise(trend: Trend, feed: Feed) -> float | None:
     low, high = math.log(feed.sensor.noise / 100), math.log(_WORTHLESS_NOISE)
     if not is_worse(high):
         return None
-    while high - low > 0.002:
+    while high - low > 0.003:
         middle = (low + high) / 2
         low, high = (low, middle) if is_worse(middle) else (middle, high)
     return math.exp((low + high) / 2)
@@ -109,8 +110,12 @@ def equivalent_noise(trend: Trend, feed: Feed) -> float | None:
 
 def learn_trend(reports: Reports) -> Trend:
     """The variances under which the last year of the target is likeliest."""
-    past = reports.series.window(reports.series.target_through, _LEARNS_FROM_DAYS)
-    habits = reports.habits(past.last_day)[0]
+    learned = reports.lessons.subject("trend", partial(_fit_trend, reports), lambda it: Trend(*it))
+    return learned(reports.learned_through(reports.series.last_day))
+
+
+def _fit_trend(reports: Reports, through: int) -> Trend:
+    past, habits = reports.series.window(through, _LEARNS_FROM_DAYS), reports.habits(through + 1)[0]
     factors, dispersions = reports.distortions(habits, np.arange(past.first_day, past.last_day + 1))
     values = np.where(factors >= CLOSED_BELOW, past.target / factors, np.nan) + habits.one_case
     noise = habits.one_case / (values * factors) + dispersions

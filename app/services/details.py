@@ -1,6 +1,5 @@
 """A model's own results, and what each stream is worth, as they are stored and served."""
 
-from collections.abc import Sequence
 from datetime import date
 
 import numpy as np
@@ -18,7 +17,7 @@ from app.forecasting.stream_value import Feed, Worth, learn_trend, worth_of
 from app.services.analysis.group import Filtered
 from app.services.analysis.region import RegionAnalysis
 from app.services.analysis.track import Track
-from app.services.analysis.verdict import Verdict, tidy
+from app.services.analysis.verdict import Verdict, tidied, tidy
 from app.services.documents import Quantiles, named
 
 _BINS = 20
@@ -121,13 +120,16 @@ def details_of(filtered: Filtered, track: Track, verdict: Verdict) -> Details:
         results.parameters = [_posterior(each) for each in found.parameters]
         results.curves = _curves(found.curves) if found.curves else None
         results.note = found.note
-    places = (verdict.evidence.days, verdict.hazard, verdict.evidence.epidemic)
+    places = (
+        map(date_of, verdict.evidence.days[-_PATH:].tolist()),
+        *tidied(np.array([verdict.hazard[-_PATH:], verdict.evidence.epidemic[-_PATH:]])),
+    )
     return Details(
         model=results,
         streams=_stream_values(analysis, float(row["level"][2])),
         path=[
-            MapPosition(date=date_of(day), hazard=tidy(hazard), probability=tidy(probability))
-            for day, hazard, probability in zip(*(it[-_PATH:] for it in places), strict=True)
+            MapPosition(date=day, hazard=hazard, probability=probability)
+            for day, hazard, probability in zip(*places, strict=True)
         ],
     )
 
@@ -138,8 +140,8 @@ def with_series(details: Details, monitor: Monitor, track: Track | None) -> Deta
         return details
     period = monitor.target_stream.days
     rows, dates = track.rows[::period], [date_of(day) for day in track.period_ends(period)]
-    low, _, middle, _, high = map(_tidied, rows["infected"].T)
-    chances = _tidied(rows["own_probability"])
+    low, _, middle, _, high = map(tidied, rows["infected"].T)
+    chances = tidied(rows["own_probability"])
     series = [
         History(key="probability", label=question, unit="probability", dates=dates, values=chances),
         History(
@@ -205,7 +207,7 @@ def _quantity(found: findings.Quantity) -> Quantity:
 
 
 def _spanning(key: str, label: str, unit: Unit, bands: Floats) -> Quantity:
-    low, _, value, _, high = _tidied(bands)
+    low, _, value, _, high = tidied(bands)
     return Quantity(key=key, label=label, unit=unit, value=value, low=low, high=high)
 
 
@@ -217,15 +219,11 @@ def _posterior(found: findings.Parameter) -> Posterior:
         label=found.label,
         symbol=found.symbol,
         quantiles=named(BAND_LEVELS, quantiles_of(found.samples, BAND_LEVELS)),
-        edges=_tidied(edges),
-        shares=_tidied(counts / counts.sum()),
+        edges=tidied(edges),
+        shares=tidied(counts / counts.sum()),
     )
 
 
 def _curves(found: findings.Curves) -> Curves:
     paths = [[float(f"{level:.3g}") for level in path] for path in found.levels.T.tolist()]
     return Curves(dates=[date_of(day) for day in found.days], paths=paths)
-
-
-def _tidied(values: Floats | Sequence[float]) -> list[float]:
-    return [tidy(value) for value in values]

@@ -4,7 +4,8 @@ import math
 from datetime import date
 from typing import Literal
 
-from pydantic import BaseModel, Field
+import numpy as np
+from pydantic import BaseModel, Field, TypeAdapter
 
 from app.detection.live_map import MapParameters
 from app.detection.thresholds import Intensity
@@ -14,10 +15,11 @@ from app.forecasting.peaks import Peak
 from app.forecasting.quantiles import BAND_LEVELS, FORECAST_LEVELS, column_of, level_name
 from app.services.analysis.region import Outlook, RegionAnalysis
 from app.services.analysis.track import Track
-from app.services.analysis.verdict import Explanation, Verdict, tidy
+from app.services.analysis.verdict import Explanation, Verdict, tidied, tidy
 
 Quantiles = dict[str, float]
 
+_FORECAST_NAMES = [level_name(level) for level in FORECAST_LEVELS]
 _WATCH_PROBABILITY = 0.2
 _WATCH_PROBABILITY_SOON = 0.4
 _WATCH_PROBABILITY_OF_RISE = 0.5
@@ -104,6 +106,9 @@ class Summary(BaseModel):
     probability_peak_passed: float
 
 
+_DATED = TypeAdapter(list[DateProbability])
+
+
 def estimate_on(track: Track, day: int) -> Estimate:
     row = track.rows[day - track.first_day]
     has_data = not math.isnan(row["log_likelihood"])
@@ -122,26 +127,27 @@ def estimate_on(track: Track, day: int) -> Estimate:
 
 
 def forecast_of(outlook: Outlook) -> Forecast:
-    return Forecast(
-        items=[
-            ForecastPoint(date=date_of(day), quantiles=named(FORECAST_LEVELS, row))
-            for day, row in zip(outlook.days, outlook.quantiles, strict=True)
-        ]
-    )
+    rows = zip(outlook.days, tidied(outlook.quantiles), strict=True)
+    items = [
+        {"date": date_of(day), "quantiles": dict(zip(_FORECAST_NAMES, row, strict=True))}
+        for day, row in rows
+    ]
+    return Forecast.model_validate({"items": items})
 
 
 def peak_of(peak: Peak) -> PeakForecast:
+    chances = tidied(np.array(list(peak.day_probabilities.values())))
     return PeakForecast(
         season_start=date_of(peak.season[0]),
         season_end=date_of(peak.season[-1]),
         date=DateSpread(
-            quantiles=dict(
-                zip(map(level_name, FORECAST_LEVELS), map(date_of, peak.day), strict=True)
+            quantiles=dict(zip(_FORECAST_NAMES, map(date_of, peak.day), strict=True)),
+            probabilities=_DATED.validate_python(
+                [
+                    {"date": date_of(day), "probability": chance}
+                    for day, chance in zip(peak.day_probabilities, chances, strict=True)
+                ]
             ),
-            probabilities=[
-                DateProbability(date=date_of(day), probability=tidy(probability))
-                for day, probability in peak.day_probabilities.items()
-            ],
         ),
         size=Spread(quantiles=named(FORECAST_LEVELS, peak.size)),
         duration=Spread(quantiles=named(FORECAST_LEVELS, peak.duration)),
@@ -153,7 +159,7 @@ def summary_of(
     analysis: RegionAnalysis, track: Track, outlook: Outlook, verdict: Verdict
 ) -> Summary:
     series, latest = analysis.series, track.rows[-1]
-    decision = None if verdict.reports_needed else verdict.explain(-1)
+    decision = None if verdict.reports_needed else verdict.latest
     is_near = (
         latest["probability_above"] >= _WATCH_PROBABILITY
         or outlook.probability_above_soon >= _WATCH_PROBABILITY_SOON
@@ -186,4 +192,4 @@ def summary_of(
 
 
 def named(levels: Floats, values: Floats) -> Quantiles:
-    return {level_name(level): tidy(value) for level, value in zip(levels, values, strict=True)}
+    return dict(zip(map(level_name, levels.tolist()), map(tidy, values.tolist()), strict=True))

@@ -23,7 +23,7 @@ def record(weeks, **values):
 
 
 def correction(panel):
-    return Recalibration(panel, NOW).correction(panel[0])
+    return Recalibration.learn(panel, NOW).correction(panel[0])
 
 
 @pytest.mark.parametrize(("bias", "spread"), [(0.3, 0.2), (-0.2, 0.3), (0.0, 0.14)])

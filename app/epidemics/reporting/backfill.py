@@ -27,6 +27,13 @@ class Backfill:
     variance: Floats
 
 
+def is_ever_revised(revisions: Revisions, stream: int) -> bool:
+    """Within the time that `learn_backfill` looks back. If not, every report is complete."""
+    days = revisions.day[(revisions.stream == stream) & ~np.isnan(revisions.value)]
+    ages = days.max(initial=0) - days
+    return bool(np.bincount(ages[ages < 2 * _MEMORY_DAYS], minlength=1).max() > 1)
+
+
 def learn_backfill(revisions: Revisions, stream: int, one_case: float) -> Backfill:
     period = revisions.streams[stream].days
     triangle = _reporting_triangle(revisions, stream, period)

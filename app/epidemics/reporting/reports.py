@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +10,13 @@ from app.domain.arrays import Booleans, Floats, Integers, centred_mean, known, q
 from app.domain.calendar import WEEK, learning_day
 from app.domain.public_holidays import holiday_mask
 from app.domain.series import Revisions, Series
-from app.epidemics.reporting.backfill import learn_backfill
+from app.epidemics.reporting.backfill import is_ever_revised, learn_backfill
 from app.epidemics.reporting.calendar_effects import (
     NO_EFFECTS,
     CalendarEffects,
     learn_calendar_effects,
 )
+from app.epidemics.reporting.lessons import Lessons
 from app.epidemics.reporting.links import Link, learn_link
 from app.epidemics.reporting.noise import Noise, learn_noise
 from app.epidemics.season import Season, learn_season
@@ -51,14 +52,23 @@ class Count:
 
 class Reports:
     def __init__(
-        self, revisions: Revisions, series: Series, country: str | None, latitude: float | None
+        self,
+        revisions: Revisions,
+        series: Series,
+        country: str | None,
+        latitude: float | None,
+        lessons: Lessons | None = None,
     ) -> None:
-        self.series = series
+        self.series, self.lessons = series, lessons or Lessons(series)
         self._is_holiday = holiday_mask(
             country, range(series.first_day, series.last_day + _FUTURE_DAYS)
         )
-        self._learned_through = cache(self._learn)
-        self._season_through = cache(lambda through: learn_season(series, through, latitude))
+        self._learned_through = self.lessons.subject("habits", self._learn, _restore_habits)
+        self._season_through = self.lessons.subject(
+            "season",
+            lambda through: learn_season(series, through, latitude),
+            lambda it: Season(*it),
+        )
         self._first_day, self._last_day = series.first_day, series.last_day
         self.completeness = np.ones_like(series.values)
         self.revision_variance = np.zeros_like(series.values)
@@ -110,7 +120,7 @@ class Reports:
 
     def _allow_for_backfill(self, revisions: Revisions, stream: int) -> None:
         values = self.series.values[stream]
-        if not (values > 0).any():
+        if not (values > 0).any() or not is_ever_revised(revisions, stream):
             return
         backfill = learn_backfill(revisions, stream, self.habits(self._last_day)[stream].one_case)
         newest = np.flatnonzero(~np.isnan(values))[-1]
@@ -134,6 +144,18 @@ class Reports:
             link = learn_link(past.streams[stream].days, *curve, level_days, log_levels)
             learned.append(Habits(habits.effects, habits.noise, habits.denominator, link))
         return tuple(learned)
+
+
+def _restore_habits(streams: list[Any]) -> tuple[Habits, ...]:
+    return tuple(
+        Habits(
+            CalendarEffects(np.array(weekday), *holiday),
+            Noise(*noise),
+            denominator,
+            link and Link(*link),
+        )
+        for (weekday, *holiday), noise, denominator, link in streams
+    )
 
 
 def _learn_stream(past: Series, index: int, is_holiday: Booleans) -> tuple[Habits, Floats]:

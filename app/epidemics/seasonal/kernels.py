@@ -30,6 +30,7 @@ _HIGHEST_LOG_REPRODUCTION = f32(1.5)
 @kernel
 def advance(
     cloud: Floats32,
+    levels: Floats32,
     noise: Floats32,
     conditions: Floats,
     first_day: int,
@@ -44,7 +45,10 @@ def advance(
     background_sd: float,
     ceiling: float,
 ) -> None:
-    """One day for each row of `conditions`. Each loop touches few rows, so it is vectorised."""
+    """One day for each row of `conditions`; if `levels` has rows, each day's is copied there.
+
+    Each loop touches few rows, so it is vectorised.
+    """
     excess, background, anomaly = cloud[EXCESS], cloud[BACKGROUND], cloud[ANOMALY]
     burden, scale, volatility = cloud[BURDEN], cloud[SCALE], cloud[VOLATILITY]
     log_reproduction = cloud[LOG_REPRODUCTION]
@@ -88,6 +92,10 @@ def advance(
         for i in particles:
             burden[i] += f32(1 / immunity_days) * (excess[i] - burden[i])
             level[i] = clamp(excess[i] + exp(background[i]), _TINY, f32(ceiling))
+
+        if len(levels):
+            for i in particles:
+                levels[slot, i] = level[i]
 
 
 @kernel

@@ -33,6 +33,7 @@ from app.filtering.particle_filter import Cloud
 from app.filtering.randomness import Purpose, RandomStream
 
 _TABLE_DAYS = 128
+_DRAWS_AT_ONCE = 16_000
 
 
 class SeasonalModel(ReportedModel):
@@ -80,23 +81,23 @@ class SeasonalModel(ReportedModel):
             self.foresee(cloud, range(start, start + len(rest) + 1), random, known_through=start)
 
     def foresee(self, cloud: Cloud, days: range, random: RandomStream, known_through: int) -> None:
-        priors = self._priors
-        kernels.advance(
-            cloud,
-            random.normals(days, Purpose.MOVE, cloud.shape[1]),
-            self.conditions(days, known_through),
-            days.start,
-            self._window,
-            priors.infectious_days,
-            priors.immunity_days,
-            2 * priors.immune_share,
-            priors.mixing_exponent,
-            math.exp(-1 / priors.drift_memory_days),
-            priors.saturation,
-            priors.reporting_sd,
-            priors.background_sd,
-            self._ceiling,
-        )
+        self._advance(cloud, days, random, known_through, np.empty((0, 0), np.float32))
+
+    def levels_ahead(self, cloud: Cloud, days: range, random: RandomStream) -> Floats32:
+        """Past the last report nothing more is learned, so one call can cover many days."""
+        start = days.start - days.step + 1
+        daily = np.empty((days[-1] + 1 - start, cloud.shape[1]), np.float32)
+        # A few days at a time, so that their noise stays in the processor's cache.
+        at_once = max(1, _DRAWS_AT_ONCE // cloud.shape[1])
+        for first in range(0, len(daily), at_once):
+            rows = daily[first : first + at_once]
+            self._advance(
+                cloud, range(start + first, start + first + len(rows)), random, start, rows
+            )
+        if days.step == 1:
+            return daily
+        means: Floats32 = daily.reshape(len(days), days.step, -1).mean(axis=1)
+        return means
 
     def growth(self, cloud: Cloud, day: int) -> Floats32:
         level = self._today(cloud, day)
@@ -117,6 +118,28 @@ class SeasonalModel(ReportedModel):
         people = self._population * 2 * priors.immune_share / priors.immunity_days
         infections: Floats32 = people * headroom * headroom * gain * cloud[EXCESS]
         return infections
+
+    def _advance(
+        self, cloud: Cloud, days: range, random: RandomStream, known_through: int, levels: Floats32
+    ) -> None:
+        priors = self._priors
+        kernels.advance(
+            cloud,
+            levels,
+            random.normals(days, Purpose.MOVE, cloud.shape[1]),
+            self.conditions(days, known_through),
+            days.start,
+            self._window,
+            priors.infectious_days,
+            priors.immunity_days,
+            2 * priors.immune_share,
+            priors.mixing_exponent,
+            math.exp(-1 / priors.drift_memory_days),
+            priors.saturation,
+            priors.reporting_sd,
+            priors.background_sd,
+            self._ceiling,
+        )
 
     def _tabulate(self, through: int, block: int) -> Floats:
         start = through + block * _TABLE_DAYS

@@ -3,7 +3,7 @@
 This feeds forecasts and alarms but never a filter, so one late report refilters one region.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from app.detection.neighbours import coupling_of, largest_first
 from app.domain.arrays import Floats, Integers
 from app.domain.calendar import WEEK
-from app.domain.monitor import Monitor
+from app.domain.monitor import Monitor, Region
 from app.epidemics.registry import registration_of
 from app.forecasting.recalibration import NO_CORRECTION, Correction, Recalibration
 from app.forecasting.record import Record
@@ -25,33 +25,46 @@ _PANEL_REGIONS = 100
 
 @dataclass(frozen=True)
 class Bulletin:
-    """The little of a region's track that the others need."""
+    """The little of a region's track that the others need.
 
-    days: Integers
-    probability: Floats
+    `pressure` has a slot a day: its latest probability of an epidemic, and 0 in the last slot.
+    """
+
+    first_day: int
+    pressure: Floats
     through: int
-    record: Record | None
+    record: Record | None = None
 
     @classmethod
-    def of(cls, track: Track, through: int, record: Record | None) -> "Bulletin":
-        reported = np.flatnonzero(~np.isnan(track.rows["log_likelihood"]))
-        probability = track.probability[reported]
-        return cls(track.first_day + reported, probability, through, record)
+    def of(cls, track: Track, through: int, record: Record | None = None) -> "Bulletin":
+        slots = np.arange(len(track.rows) + _PRESSURE_LASTS_DAYS + 1)
+        reported = np.full(len(slots), -len(slots))
+        has_data = np.flatnonzero(~np.isnan(track.rows["log_likelihood"]))
+        reported[has_data] = has_data
+        latest = np.maximum.accumulate(reported)
+        probability = track.probability.take(latest, mode="clip")
+        pressure = np.where(slots - latest <= _PRESSURE_LASTS_DAYS, probability, 0.0)
+        return cls(track.first_day, pressure, through, record)
 
     def probability_on(self, days: Integers) -> Floats:
-        latest = np.searchsorted(self.days, days, side="right") - 1
-        is_fresh = (latest >= 0) & (days - self.days[latest] <= _PRESSURE_LASTS_DAYS)
-        return np.where(is_fresh, self.probability[latest], 0.0)
+        slots = days - self.first_day
+        return self.pressure.take(np.where(slots < 0, len(self.pressure), slots), mode="clip")
 
 
 class Fusion:
-    def __init__(self, monitor: Monitor, bulletins: Mapping[str, Bulletin]) -> None:
+    """With `recalibration` and `neighbours` given, only a region's neighbours need bulletins."""
+
+    def __init__(
+        self,
+        monitor: Monitor,
+        bulletins: Mapping[str, Bulletin],
+        recalibration: Recalibration | None = None,
+        neighbours: Callable[[str], Mapping[str, float]] | None = None,
+    ) -> None:
         self._bulletins = bulletins
-        self._coupling = coupling_of(monitor)
-        heard = [bulletins[it.key] for it in largest_first(monitor.regions) if it.key in bulletins]
-        records = [each.record for each in heard if each.record]
-        self.through = max((each.through for each in heard), default=0)
-        self._recalibration = Recalibration(records[:_PANEL_REGIONS], self.through)
+        self._neighbours = neighbours or coupling_of(monitor).neighbours
+        self._recalibration = recalibration or recalibration_from(monitor, bulletins)
+        self.through = self._recalibration.through
 
     def correction(self, region: str) -> Correction:
         record = self._bulletins[region].record
@@ -61,16 +74,24 @@ class Fusion:
         """Each neighbour's weight times its probability of being in an epidemic."""
         return {
             neighbour: weight * self._bulletins[neighbour].probability_on(days)
-            for neighbour, weight in self._coupling.neighbours(region).items()
+            for neighbour, weight in self._neighbours(region).items()
             if neighbour in self._bulletins
         }
 
 
+def panel_of(monitor: Monitor) -> list[Region]:
+    """The regions that recalibration learns from, and whose last date the forecasts count from."""
+    return largest_first(monitor.regions)[:_PANEL_REGIONS]
+
+
+def recalibration_from(monitor: Monitor, bulletins: Mapping[str, Bulletin]) -> Recalibration:
+    heard = [bulletins[each.key] for each in panel_of(monitor) if each.key in bulletins]
+    through = max((each.through for each in heard), default=0)
+    return Recalibration.learn([each.record for each in heard if each.record], through)
+
+
 def regions_needed(monitor: Monitor, region: str) -> set[str]:
     """Those whose data shapes this region's results, itself included."""
-    ranked = [each.key for each in largest_first(monitor.regions)]
-    registration = registration_of(monitor)
-    if registration.is_joint:
-        return set(ranked)
-    panel = ranked[:_PANEL_REGIONS] if registration.is_recalibrated else []
-    return {region, *coupling_of(monitor).neighbours(region), *panel}
+    if registration_of(monitor).is_joint:
+        return {each.key for each in monitor.regions}
+    return {region, *coupling_of(monitor).neighbours(region), *(it.key for it in panel_of(monitor))}

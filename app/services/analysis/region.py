@@ -1,7 +1,7 @@
 """One region's filter and forecast."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from app.domain.calendar import WEEK
 from app.domain.monitor import Monitor, Region
 from app.domain.series import Revisions, Series
 from app.epidemics.registry import parameters_of, registration_of
+from app.epidemics.reporting.lessons import Lessons, Notes
 from app.epidemics.reporting.reports import Reports
 from app.filtering.particle_filter import Cloud
 from app.filtering.randomness import RandomStream
@@ -48,25 +49,35 @@ class Outlook:
 
 class RegionAnalysis:
     def __init__(
-        self, monitor: Monitor, region: Region, revisions: Revisions, series: Series
+        self,
+        monitor: Monitor,
+        region: Region,
+        revisions: Revisions,
+        series: Series,
+        notes: Notes | None = None,
     ) -> None:
         self.registration, self._parameters = registration_of(monitor), parameters_of(monitor)
         series = self._parameters.prepare(series)
         self.monitor, self.region, self.series = monitor, region, series
         self.revisions = revisions
         self.period = series.streams[0].days
-        self.reports = Reports(revisions, series, monitor.country, region.latitude)
+        kinds = [(stream.key, stream.period, stream.kind) for stream in series.streams]
+        setting = repr((ENGINE_VERSION, monitor.country, region.latitude, kinds))
+        lessons = Lessons(series, setting, notes)
+        self.reports = Reports(revisions, series, monitor.country, region.latitude, lessons)
         self.model = self.registration.build(self._parameters, region, self.reports)
-        given = [each for each in monitor.alarm.thresholds if each.region == region.key]
+        given = monitor.alarm.thresholds_by_region.get(region.key, ())
         self.thresholds = Thresholds(self.reports, given)
         self.rises = Rises(self.reports)
         self.random = RandomStream.named(monitor.seed, region.key)
 
     @classmethod
-    def of(cls, monitor: Monitor, region: Region, revisions: Revisions) -> "RegionAnalysis | None":
+    def of(
+        cls, monitor: Monitor, region: Region, revisions: Revisions, notes: Notes | None = None
+    ) -> "RegionAnalysis | None":
         """None while the target has no value."""
         series = Series.of(revisions)
-        return cls(monitor, region, revisions, series) if series else None
+        return cls(monitor, region, revisions, series, notes) if series else None
 
     def filter(self, previous: Run | None, load_cloud: LoadCloud) -> Filter:
         series = self.series
@@ -93,14 +104,15 @@ class RegionAnalysis:
         """A sample of the posterior on the target's last day."""
         return self.model.sample(update.needed_cloud, self.series.target_through, self.random)
 
-    def bulletin(self, update: Update) -> Bulletin:
+    def bulletin(self, update: Update, *, is_on_panel: bool = True) -> Bulletin:
+        """Only the panel's past forecasts are learned from."""
         track, through = Track.of(update.run), self.series.target_through
         if not self.registration.is_recalibrated:
-            return Bulletin.of(track, through, None)
+            return Bulletin.of(track, through)
         rows = track.rows[: through - track.first_day + 1]
         slots = np.flatnonzero(~np.isnan(rows["ahead"][:-1, 0, 0]))
         # Forecasts made while the filter was warming up say little about later ones.
-        slots = slots[(slots >= _FIRST_FORECAST_DAYS) & (slots >= len(rows) - _RECORD_DAYS)]
+        slots = slots[is_on_panel & (slots >= max(_FIRST_FORECAST_DAYS, len(rows) - _RECORD_DAYS))]
         present = glance_ahead(self.model, update.needed_cloud, through, self.random)
         ahead = np.concatenate([rows["ahead"][slots], [present]], dtype=np.float64)
         slots = np.append(slots, len(rows) - 1)
@@ -116,7 +128,7 @@ class RegionAnalysis:
         """
         through, period = self.series.target_through, self.period
         is_abreast = fusion.through - through <= HORIZON_DAYS
-        end = (fusion.through if is_abreast else through) + HORIZON_DAYS
+        end = (max(fusion.through, through) if is_abreast else through) + HORIZON_DAYS
         days = range(through + period, end + 1, period)
         paths = project(self.model, self.worlds(update), days, self.random)
         correction = fusion.correction(self.region.key)
@@ -127,7 +139,7 @@ class RegionAnalysis:
         return Outlook(
             days,
             quantiles_of(reported, FORECAST_LEVELS),
-            self._peak(paths, correction, threshold),
+            self._peak(replace(paths, levels=levels), correction, threshold),
             float((soon > threshold).mean()),
         )
 
@@ -143,19 +155,22 @@ class RegionAnalysis:
         return min(_SIGNALS, key=lambda signal: abs(signal - shift))
 
     def _peak(self, near: Paths, correction: Correction, threshold: float) -> Peak:
+        """`near` is corrected already."""
         series, period = self.series, self.period
         through = series.target_through
         season = self.reports.season(through).around(through + period)
         some = slice(None, None, max(1, self.monitor.particles // _PEAK_PATHS))
-        paths = Paths(near.days, near.levels[:, some], near.cloud[:, some])
-        levels = correction.apply(paths, through)
+        levels = near.levels[:, some].copy()
         if far := range(near.days[-1] + period, season.stop, period):
-            later = project(self.model, paths.cloud, far, self.random)
+            later = project(self.model, near.cloud[:, some], far, self.random)
             levels = np.vstack([levels, correction.apply(later, through)])
         ahead = range(through + period, season.stop, period)
-        future = np.minimum(levels[: len(ahead)], series.streams[0].ceiling, dtype=np.float64)
-        if period > 1:
-            future = sample_reports(self.reports, ahead, levels[: len(ahead)], self.random)
+        levels, ceiling = levels[: len(ahead)], np.float32(series.streams[0].ceiling)
+        future = (
+            sample_reports(self.reports, ahead, levels, self.random)
+            if period > 1
+            else np.minimum(levels, ceiling, out=levels)
+        )
 
         start = through - (through - max(season.start, series.first_day)) // period * period
         slots = slice(start - series.first_day, through - series.first_day + 1, period)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -73,23 +75,31 @@ class Verdict:
         self.reports_needed = max(0, WARM_UP_REPORTS[period] - int(reports_so_far[-1]))
         is_reported = ~np.isnan(track.rows["log_likelihood"])
         slots = np.flatnonzero(is_reported & (reports_so_far >= WARM_UP_REPORTS[period]))
-        days, self._rows = track.first_day + slots, track.rows[slots]
-        season = self._rows["season_phase"], self._rows["season_strength"]
+        days, self._rows, self._slots = track.first_day + slots, track.rows, slots
+        season = track.rows["season_phase"][slots], track.rows["season_strength"][slots]
         self._pressures = fusion.pressures(analysis.region.key, days)
         pressure = sum(self._pressures.values(), np.zeros(len(days)))
         self.hazard = hazard_per_step(pressure, *season, period)
         self.evidence = Evidence(
             days,
             epidemic=track.probability[slots],
-            above_threshold=self._rows["probability_above"],
-            sharp_rise=self._rows["probability_sharp_rise"],
+            above_threshold=track.rows["probability_above"][slots],
+            sharp_rise=track.rows["probability_sharp_rise"][slots],
             is_out_of_season=rises.is_out_of_season(*season),
             boundary=self.map.boundary(self.hazard),
             rise_boundary=self._rise_map.boundary(self.hazard),
         )
 
+    @cached_property
+    def latest(self) -> Explanation:
+        return self.explain(-1)
+
     def explain(self, entry: int, *, is_about_a_rise: bool = False) -> Explanation:
-        evidence, row, hazard = self.evidence, self._rows[entry], float(self.hazard[entry])
+        evidence, row, hazard = (
+            self.evidence,
+            self._rows[self._slots[entry]],
+            float(self.hazard[entry]),
+        )
         day = int(evidence.days[entry])
         deciding = (evidence.sharp_rise if is_about_a_rise else evidence.epidemic)[entry]
         used = self._rise_map if is_about_a_rise else self.map
@@ -126,3 +136,11 @@ class Verdict:
 def tidy(number: float) -> float:
     """Six significant digits: about what 32 bits hold, and far more than the data does."""
     return float(f"{number:.6g}")
+
+
+def tidied(numbers: np.ndarray) -> Any:
+    """`tidy` for a whole array, as nested lists. It keeps at most 22 decimals."""
+    numbers = np.asarray(numbers, np.float64)
+    digits = 5 - np.floor(np.log10(np.maximum(np.abs(numbers), 1e-17)))
+    up, down = 10 ** np.maximum(digits, 0), 10 ** np.maximum(-digits, 0)
+    return (np.rint(numbers * up / down) * down / up).tolist()

@@ -1,0 +1,64 @@
+"""What was learned from a series up to fixed days, kept so that it need not be learned again."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import fields, is_dataclass
+from functools import cache
+from hashlib import blake2b
+from typing import Any, TypeVar
+
+import numpy as np
+
+from app.domain.series import Series
+
+Lesson = TypeVar("Lesson")
+# By the digest of all that they were learned from, then by subject. Values are fit for JSON.
+Notes = Mapping[str, Mapping[str, Any]]
+
+
+class Lessons:
+    """A lesson may depend on `settings`, and on the series up to its day."""
+
+    def __init__(self, series: Series, settings: str = "", notes: Notes | None = None) -> None:
+        self._series, self._settings, self._notes = series, settings, notes or {}
+        self._learned: dict[int, dict[str, Any]] = {}
+        self._digest = cache(self._digest_through)
+
+    def subject(
+        self, name: str, learn: Callable[[int], Lesson], restore: Callable[[Any], Lesson]
+    ) -> Callable[[int], Lesson]:
+        """`restore` takes a lesson's fields as nested lists."""
+
+        @cache
+        def through(day: int) -> Lesson:
+            noted = self._notes.get(self._digest(day), {}).get(name) if self._notes else None
+            lesson = learn(day) if noted is None else restore(noted)
+            self._learned.setdefault(day, {})[name] = lesson
+            return lesson
+
+        return through
+
+    def notes(self) -> Notes:
+        """Those of the last two days that were asked about."""
+        return {
+            digest: {**self._notes.get(digest, {}), **_plain(self._learned[day])}
+            for day in sorted(self._learned)[-2:]
+            for digest in [self._digest(day)]
+        }
+
+    def _digest_through(self, day: int) -> str:
+        past = self._series.window(day, day)
+        digest = blake2b(f"{past.first_day}:{day}:{self._settings}".encode(), digest_size=12)
+        digest.update(past.values.tobytes())
+        if any(stream.kind == "share" for stream in past.streams):
+            digest.update(past.denominators.tobytes())
+        return digest.hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _plain(each) for name, each in value.items()}
+    if is_dataclass(value):
+        return [_plain(getattr(value, field.name)) for field in fields(value)]
+    if isinstance(value, tuple):
+        return [_plain(each) for each in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
