@@ -61,6 +61,7 @@ class Settings(BaseSettings):
     smtp_url: SecretStr | None = None
     smtp_from: str | None = None
     heartbeat_url: SecretStr | None = None
+    worker_processes: int | None = Field(default=None, ge=1, le=256)
 
     @field_validator("webhook_allow", mode="before")
     @classmethod

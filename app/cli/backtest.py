@@ -44,9 +44,9 @@ def backtest(
         run_backtest,
         without_negative_further_values,
     )
-    from app.services.first_load import usable_cores
     from app.services.fitting import region_test
     from app.services.importing import all_observations
+    from app.services.updating.sharing import usable_cores
     from app.web.report import report_html
 
     if first > last:

@@ -41,7 +41,14 @@ class Revisions:
             ],
             dtype=np.float64,
         ).reshape(-1, 5)
-        stream, day, value, denominator, as_of = table[np.argsort(table[:, 4], kind="stable")].T
+        return cls.from_table(streams, table)
+
+    @classmethod
+    def from_table(cls, streams: Sequence[Stream], table: Floats) -> "Revisions":
+        """`table` has this class's arrays as its columns, in order of arrival."""
+        if (table[1:, 4] < table[:-1, 4]).any():
+            table = table[np.argsort(table[:, 4], kind="stable")]
+        stream, day, value, denominator, as_of = table.T.copy()
         return cls(
             tuple(streams), stream.astype(np.int64), day.astype(np.int64), value, denominator, as_of
         )

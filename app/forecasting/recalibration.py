@@ -7,6 +7,7 @@ how regions borrow from each other and from past seasons. A young monitor relies
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -157,6 +158,14 @@ class Recalibration:
             residuals = outcome - (inputs * fitted).sum(axis=1)
             width[horizon] = _best_width(residuals, weights, *variances)
         return learned
+
+    def as_lists(self) -> list[Any]:
+        arrays = (self.coefficients, self.width, self.sums, self.counts)
+        return [self.through, *(each.tolist() for each in arrays)]
+
+    @classmethod
+    def from_lists(cls, lists: Sequence[Any]) -> "Recalibration":
+        return cls(lists[0], *map(np.array, lists[1:]))
 
     def correction(self, record: Record) -> Correction:
         pool = _Pool(self.sums, self.counts)

@@ -2,55 +2,60 @@
 
 The job works on the data as it stood when it began; what arrives meanwhile has its own job. It
 can be cut off, repeated or run twice at once: every write is guarded by that data's version.
+
+It filters the regions whose data changed. Then it concludes those whose results rest on one that
+was filtered since: the region itself, a neighbour, or one of the panel.
 """
 
-import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import Any
 
-from sqlalchemy.exc import OperationalError
+from sqlalchemy import Connection, Row
 
-from app.detection.live_map import DetectionMap, MapParameters
 from app.domain.monitor import Region
-from app.services import maps
+from app.epidemics.registry import registration_of
+from app.forecasting.recalibration import Recalibration
 from app.services.alarming import AlarmBook
-from app.services.analysis.fusion import Bulletin, Fusion
-from app.services.analysis.group import Filtered
+from app.services.analysis.fusion import panel_of, recalibration_from
 from app.services.analysis.region import ENGINE_VERSION
-from app.services.conclusions import conclude
 from app.services.delivery import release_held
 from app.services.installation import Installation
-from app.services.snapshot import Snapshot
-from app.store import monitors, results, runs
+from app.services.updating.sharing import SharedStages
+from app.services.updating.snapshot import Snapshot
+from app.services.updating.stages import Stages, StoppedError
+from app.store import bulletins, monitors, observations, results, runs
+from app.store.claims import claim
+from app.store.database import Database
 
-logger = logging.getLogger(__name__)
+# With less to do, other processes would still be starting when the job is done.
+_MOST_REGIONS_ALONE = 100
+_MOST_NEW_OBSERVATIONS_ALONE = 10_000
 
-# Beyond this many, regions are read from the database twice, so that memory has a bound.
-_MOST_REGIONS_KEPT = 200
+Progress = Mapping[str, Row[Any]]
 
 
 def advance_monitor(
-    installation: Installation, key: str, should_stop: Callable[[], bool] = lambda: False
+    installation: Installation,
+    key: str,
+    should_stop: Callable[[], bool] = lambda: False,
+    *,
+    has_helpers: bool = False,
 ) -> None:
-    snapshot = Snapshot(installation.database, key)
-    if not snapshot.pending:
-        release_held(installation, snapshot.monitor.id)
-        return
-    job, bulletins = _Job(installation, snapshot), {}
-    for region in snapshot.regions:
-        if should_stop():
+    """`has_helpers` says that other processes will take the shares of a large update."""
+    database = installation.database
+    with database.reading() as connection:
+        snapshot, progress = _look(database, connection, key)
+    if failed := [row.id for row in progress.values() if row.error and _is_unfiltered(row)]:
+        # Under a new version, so that a recovery reaches the regions that rest on these.
+        with database.writing() as connection:
+            monitors.mark_changed(connection, monitors.get(connection, key, lock=True).id, failed)
+            snapshot, progress = _look(database, connection, key)
+    if any(map(monitors.is_pending, progress.values())):
+        try:
+            _Job(installation, snapshot, progress, should_stop, has_helpers).run()
+        except StoppedError:
             return
-        with job.isolating(region):
-            if bulletin := job.bulletin(region):
-                bulletins[region.key] = bulletin
-    fusion = Fusion(snapshot.monitor.configuration, bulletins)
-    for region in snapshot.regions:
-        if should_stop():
-            return
-        if region.key not in job.failed:
-            with job.isolating(region):
-                job.conclude(region, fusion)
-    job.settle()
     release_held(installation, snapshot.monitor.id)
 
 
@@ -64,72 +69,112 @@ def queue_outdated(installation: Installation) -> None:
 
 
 class _Job:
-    def __init__(self, installation: Installation, snapshot: Snapshot) -> None:
+    def __init__(
+        self,
+        installation: Installation,
+        snapshot: Snapshot,
+        progress: Progress,
+        should_stop: Callable[[], bool],
+        has_helpers: bool,
+    ) -> None:
         self._installation, self._database = installation, installation.database
-        self._snapshot, self._monitor = snapshot, snapshot.monitor
-        self.failed: set[str] = set()
-        self._maps: dict[MapParameters, DetectionMap] = {}
-        self._kept: dict[str, Filtered] = {}
+        self._snapshot, self._monitor, self._before = snapshot, snapshot.monitor, progress
+        self._pending = {key for key, row in progress.items() if monitors.is_pending(row)}
+        self._is_joint = registration_of(self._monitor.configuration).is_joint
+        self._here = Stages(installation, snapshot, should_stop, remembers=True)
+        self._shared = SharedStages(installation, snapshot, should_stop, takes_part=not has_helpers)
+
+    def run(self) -> None:
+        keys = [key for key in self._snapshot.regions if self._before[key].data_version]
+        changed = [key for key in keys if _is_unfiltered(self._before[key])]
+        if changed:
+            self._stages_for(changed).filter(keys if self._is_joint else changed)
+        progress = self._progress()
+        left = {key for key in changed if (progress[key].version or 0) < self._snapshot.version}
+        if any(not progress[key].error for key in left):
+            # Another job has taken the shares over, or the configuration has changed.
+            raise StoppedError
+        keys = [key for key in keys if key not in left]
+        panel = keys if self._is_joint else self._panel(set(keys))
+        panel_version = max((progress[key].version for key in panel), default=0)
+        if due := self._due(keys, progress, panel_version):
+            recalibration = self._recalibration(panel, panel_version)
+            self._stages_for(due).conclude(due, self._pending, recalibration)
+        self._settle(left | set(self._due(due, self._progress(), panel_version)))
+
+    def _stages_for(self, keys: Sequence[str]) -> Stages | SharedStages:
+        if self._is_joint:
+            return self._here
+        if len(keys) > _MOST_REGIONS_ALONE:
+            return self._shared
+        with self._database.reading() as connection:
+            ids, enough = [self._before[key].id for key in keys], _MOST_NEW_OBSERVATIONS_ALONE
+            is_large = (
+                runs.observations_without_run(connection, ids, ENGINE_VERSION, enough) >= enough
+            )
+        return self._shared if is_large and len(keys) > 1 else self._here
+
+    def _panel(self, keys: set[str]) -> list[str]:
+        return [each.key for each in panel_of(self._monitor.configuration) if each.key in keys]
+
+    def _due(self, keys: Sequence[str], progress: Progress, panel_version: int) -> list[str]:
+        """Those with news come first, so that their alarms wait for no other's forecast."""
+
+        def rests_on(key: str) -> int:
+            near = (progress[other].version or 0 for other, _ in progress[key].neighbours)
+            newest: int = max(panel_version, progress[key].version, *near)
+            return newest
+
+        due = [key for key in keys if progress[key].concluded_version < rests_on(key)]
+        return sorted(due, key=lambda key: key not in self._pending)
+
+    def _recalibration(self, panel: Sequence[str], version: int) -> Recalibration:
+        with self._database.reading() as connection:
+            if stored := bulletins.load_recalibration(connection, self._monitor.id, version):
+                return Recalibration.from_lists(stored)
+        heard = self._here.panel_bulletins(panel)
+        learned = recalibration_from(self._monitor.configuration, heard)
+        with self._locked() as connection:
+            bulletins.save_recalibration(connection, self._monitor.id, version, learned.as_lists())
+        return learned
+
+    def _settle(self, unfinished: set[str]) -> None:
+        """Only now has every region's news reached the others' results."""
+        done = [self._before[key] for key in sorted(self._pending - unfinished)]
+        if done:
+            with self._locked() as connection:
+                for row in done:
+                    if row.key not in self._snapshot.regions:
+                        self._retire(connection, row)
+                monitors.mark_settled(connection, {row.id: row.data_version for row in done})
+
+    def _retire(self, connection: Connection, row: Row[Any]) -> None:
+        """For a region that has left the configuration."""
+        if claim(connection, [row.id], self._snapshot.version):
+            runs.remove(connection, row.id)
+            bulletins.remove(connection, [row.id])
+            results.save(connection, {row.id: None})
+            region = Region(key=row.key, population=1)
+            AlarmBook(self._installation, connection, self._monitor, region).close()
+
+    def _progress(self) -> Progress:
+        with self._database.reading() as connection:
+            return bulletins.progress(connection, self._monitor.id)
 
     @contextmanager
-    def isolating(self, region: Region) -> Iterator[None]:
-        """A region that fails stays pending and says so; the others carry on."""
-        try:
-            yield
-        except OperationalError:
-            raise
-        except Exception as error:
-            logger.exception("Region %r of monitor %r failed", region.key, self._monitor.key)
-            self.failed.add(region.key)
-            with self._database.writing() as connection:
-                region_id = self._monitor.region_ids[region.key]
-                monitors.update_region(connection, region_id, error=type(error).__name__)
-
-    def bulletin(self, region: Region) -> Bulletin | None:
-        if (filtered := self._snapshot.filter(region)) is None:
-            return None
-        if len(self._kept) < _MOST_REGIONS_KEPT:
-            self._kept[region.key] = filtered
-        return filtered.analysis.bulletin(filtered.update)
-
-    def conclude(self, region: Region, fusion: Fusion) -> None:
-        has_news = region.key in self._snapshot.pending
-        filtered = self._kept.pop(region.key, None) or self._snapshot.filter(region)
-        if filtered is None:
-            if has_news:
-                self._empty(region)
-            return
-        found = conclude(filtered, fusion, self._map)
-        parts = found.as_stored()
+    def _locked(self) -> Iterator[Connection]:
         with self._database.writing() as connection:
-            if row := self._snapshot.claim(connection, region):
-                results.save(connection, row.id, parts)
-                book = AlarmBook(self._installation, connection, self._monitor, region)
-                book.record(found.verdict, found.summary, row.decided_through, has_news=has_news)
+            monitors.get(connection, self._monitor.key, lock=True)
+            yield connection
 
-    def settle(self) -> None:
-        """Only now has every region's news reached the others' forecasts."""
-        snapshot = self._snapshot
-        for key in snapshot.pending - {region.key for region in snapshot.regions}:
-            self._empty(Region(key=key, population=1))
-        if done := [snapshot.rows[key] for key in sorted(snapshot.pending - self.failed)]:
-            with self._database.writing() as connection:
-                monitors.get(connection, self._monitor.key, lock=True)
-                monitors.mark_settled(connection, {row.id: row.data_version for row in done})
-        for parameters, used in self._maps.items():
-            if used.method != "srmc":
-                maps.request_map(self._installation, parameters)
 
-    def _map(self, parameters: MapParameters) -> DetectionMap:
-        if parameters not in self._maps:
-            with self._database.reading() as connection:
-                self._maps[parameters] = maps.find_map(connection, parameters)
-        return self._maps[parameters]
+def _look(database: Database, connection: Connection, key: str) -> tuple[Snapshot, Progress]:
+    monitor = monitors.get(connection, key)
+    progress = bulletins.progress(connection, monitor.id)
+    version = max(row.data_version for row in progress.values())
+    batch = observations.latest_batch(connection, monitor.id)
+    return Snapshot(database, monitor, version, batch), progress
 
-    def _empty(self, region: Region) -> None:
-        """For a region that has no data, or has left the configuration."""
-        with self._database.writing() as connection:
-            if row := self._snapshot.claim(connection, region):
-                runs.remove(connection, row.id, keep=[])
-                results.save(connection, row.id, None)
-                AlarmBook(self._installation, connection, self._monitor, region).close()
+
+def _is_unfiltered(row: Row[Any]) -> bool:
+    return bool((row.version or 0) < row.data_version)

@@ -63,7 +63,7 @@ class AlarmBook:
             self._apply(change, explanation)
         latest = date_of(days[-1])
         if has_news and not (changes and changes[-1].day == days[-1]):
-            self._store("hold" if self._open else "wait", latest, verdict.explain(-1))
+            self._store("hold" if self._open else "wait", latest, verdict.latest)
         decided = max(latest, decided_through or latest)
         monitors.update_region(self._connection, self._region_id, decided_through=decided)
 

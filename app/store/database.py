@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from pydantic_core import from_json, to_json
 from sqlalchemy import URL, Connection, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError
 
@@ -46,6 +47,8 @@ class Database:
             max_overflow=40,
             pool_pre_ping=not self.is_sqlite,
             hide_parameters=True,
+            json_serializer=lambda document: to_json(document).decode(),
+            json_deserializer=from_json,
             connect_args={"timeout": _BUSY_SECONDS} if self.is_sqlite else {"connect_timeout": 10},
         )
         if self.is_sqlite:

@@ -5,7 +5,7 @@ import zlib
 
 import numpy as np
 
-from app.domain.arrays import Floats32
+from app.domain.arrays import Floats, Floats32
 
 _FORMAT = b"FLN1"
 _HEADER = struct.Struct("<4sIII")
@@ -21,7 +21,17 @@ def unpack(blob: bytes) -> Floats32 | None:
     if len(blob) < _HEADER.size:
         return None
     marker, rows, columns, checksum = _HEADER.unpack_from(blob)
-    body = blob[_HEADER.size :]
+    body = memoryview(blob)[_HEADER.size :]
     if marker != _FORMAT or len(body) != 4 * rows * columns or zlib.crc32(body) != checksum:
         return None
     return np.frombuffer(body, "<f4").reshape(rows, columns)
+
+
+def pack_doubles(table: Floats) -> bytes:
+    """A number travels as two halves, which nothing ever computes with."""
+    return pack(np.ascontiguousarray(table, "<f8").view("<f4"))
+
+
+def unpack_doubles(blob: bytes) -> Floats | None:
+    halves = unpack(blob)
+    return None if halves is None else halves.view("<f8")

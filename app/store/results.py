@@ -1,5 +1,6 @@
 """Each region's current summary, forecast, peak and details, as JSON documents."""
 
+from collections.abc import Mapping
 from typing import Any, Literal, get_args
 
 from sqlalchemy import Connection, delete, insert, select
@@ -12,10 +13,11 @@ Part = Literal["summary", "forecast", "peak", "details"]
 PARTS: tuple[Part, ...] = get_args(Part)
 
 
-def save(connection: Connection, region_id: int, parts: dict[Part, Document] | None) -> None:
-    connection.execute(delete(results).where(results.c.region_id == region_id))
-    if parts:
-        connection.execute(insert(results).values({"region_id": region_id, **parts}))
+def save(connection: Connection, parts: Mapping[int, dict[Part, Document] | None]) -> None:
+    """By region id; None removes a region's."""
+    connection.execute(delete(results).where(results.c.region_id.in_(parts)))
+    if rows := [{"region_id": region, **each} for region, each in parts.items() if each]:
+        connection.execute(insert(results), rows)
 
 
 def load(connection: Connection, region_id: int, part: Part) -> Document | None:

@@ -13,7 +13,6 @@ from sqlalchemy.exc import OperationalError
 
 from app.services.advance import advance_monitor, queue_outdated
 from app.services.delivery import deliver_due
-from app.services.first_load import helping_with_first_load
 from app.services.heartbeat import send_heartbeat
 from app.services.hindsight import look_back
 from app.services.installation import Installation
@@ -21,6 +20,7 @@ from app.services.maps import solve_map
 from app.services.pulls import run_pull
 from app.store import workers
 from app.store.vault import LockedError
+from app.worker.helpers import keep_helpers
 from app.worker.housekeeping import Housekeeper
 from app.worker.queue import (
     ADVANCE,
@@ -53,6 +53,8 @@ def running_worker(installation: Installation, address: str | None = None) -> It
         workers.beat(connection, worker_id, installation.clock())
     queue_outdated(installation)
     housekeeper = Housekeeper(installation, worker_id, stopping)
+    helpers = threading.Thread(target=keep_helpers, args=(installation, stopping), daemon=True)
+    helpers.start()
     try:
         _launch(installation, worker_id, stopping)
         housekeeper.start()
@@ -60,6 +62,7 @@ def running_worker(installation: Installation, address: str | None = None) -> It
     finally:
         stopping.set()
         housekeeper.join()
+        helpers.join()
         DBOS.destroy(destroy_registry=True, workflow_completion_timeout_sec=15)
         with installation.database.writing() as connection:
             workers.retire(connection, worker_id)
@@ -86,11 +89,9 @@ def _launch(installation: Installation, worker_id: str, stopping: threading.Even
         )
     )
 
-    def advance(monitor: str) -> None:
-        with helping_with_first_load(installation.database, monitor):
-            advance_monitor(installation, monitor, stopping.is_set)
-
-    _register(ADVANCE, advance)
+    _register(
+        ADVANCE, lambda key: advance_monitor(installation, key, stopping.is_set, has_helpers=True)
+    )
     _register(DELIVER, lambda webhook: deliver_due(installation, int(webhook), stopping.is_set))
     _register(HEARTBEAT, lambda _key: send_heartbeat(installation))
     _register(SOLVE, lambda key: solve_map(installation, key))

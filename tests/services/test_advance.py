@@ -3,12 +3,11 @@ from datetime import timedelta
 import pytest
 from sqlalchemy import update
 
-from app.services import advance, first_load
+from app.services import advance
 from app.services.analysis.region import RegionAnalysis
 from app.store import runs
 from app.store.tables import results as tables
 from tests.support.data import TODAY, counts, rows
-from tests.support.processes import eventually
 
 HISTORY = rows(counts([50] * 120)) + rows(counts([20] * 120), region="south")
 
@@ -31,10 +30,21 @@ def before_each_forecast(monkeypatch, action):
     monkeypatch.setattr(RegionAnalysis, "outlook", outlook)
 
 
+def days_filtered(monkeypatch):
+    """A list that grows by each saved run's."""
+    saved, save = [], runs.save
+
+    def noting(connection, updates, engine):
+        saved.extend(each.days_filtered for each in updates.values())
+        save(connection, updates, engine)
+
+    monkeypatch.setattr(runs, "save", noting)
+    return saved
+
+
 def test_a_new_day_resumes_from_the_stored_checkpoint(service, expected, monkeypatch):
     service.load(HISTORY[:-1])
-    saved, save = [], runs.save
-    monkeypatch.setattr(runs, "save", lambda *it: (saved.append(it[2].days_filtered), save(*it)))
+    saved = days_filtered(monkeypatch)
     service.load(HISTORY[-1:])
     assert (saved, service.results("fever")) == ([1], expected)
 
@@ -60,17 +70,6 @@ def test_runs_of_another_engine_version_are_computed_again(service, expected):
     assert service.get("status", "twin")["pending"] == 2
     service.work("twin")
     assert service.results("twin") == expected
-
-
-def test_runs_that_a_helper_process_filled_in_are_the_jobs_own(service, expected, monkeypatch):
-    monkeypatch.setattr(first_load, "_WORTH_HELP", 1)
-    monkeypatch.setattr(first_load, "usable_cores", lambda: 2)
-    service.post(HISTORY)
-    with first_load.helping_with_first_load(service.installation.database, "fever"):
-        eventually(lambda: service.items("regions/north/estimates"))
-    monkeypatch.delattr(runs, "save")
-    service.work()
-    assert service.results("fever") == expected
 
 
 def test_a_job_that_is_cut_off_leaves_its_regions_pending(service, expected):

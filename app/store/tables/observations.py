@@ -44,6 +44,7 @@ observations = Table(
     Column("denominator", Double),
     Column("as_of", Moment, nullable=False),
     Index("ix_fl_observations_versions", "region_id", "stream_id", "date", "as_of"),
+    Index("ix_fl_observations_arrivals", "region_id", "batch_id"),
 )
 
 # Worked out again for the dates around each change.

@@ -2,7 +2,9 @@
 
 from sqlalchemy import (
     JSON,
+    BigInteger,
     Column,
+    Double,
     ForeignKey,
     Integer,
     LargeBinary,
@@ -12,7 +14,7 @@ from sqlalchemy import (
 
 from app.store.tables.base import Moment, metadata
 
-# `runs`, `checkpoints` and `results` can all be computed again from the observations.
+# All here can be computed again from the observations.
 runs = Table(
     "fl_runs",
     metadata,
@@ -21,6 +23,8 @@ runs = Table(
     Column("first_day", Integer, nullable=False),
     Column("checkpoints", JSON, nullable=False),
     Column("summaries", LargeBinary, nullable=False),
+    # The checkpoint that holds the older summaries, which a new day need not write again.
+    Column("head", Text),
 )
 
 checkpoints = Table(
@@ -39,6 +43,52 @@ results = Table(
     Column("forecast", JSON, nullable=False),
     Column("peak", JSON, nullable=False),
     Column("details", JSON(none_as_null=True)),
+)
+
+# A region's observations up to a batch, as one array.
+histories = Table(
+    "fl_histories",
+    metadata,
+    Column("region_id", ForeignKey("fl_regions.id"), primary_key=True),
+    Column("through_batch", BigInteger, nullable=False),
+    Column("revisions", LargeBinary, nullable=False),
+)
+
+# What filtering a region leaves for the next stage. Versions are those of the jobs that last
+# filtered and concluded it. `pressure` is null for a region without data.
+bulletins = Table(
+    "fl_bulletins",
+    metadata,
+    Column("region_id", ForeignKey("fl_regions.id"), primary_key=True),
+    Column("version", BigInteger, nullable=False),
+    Column("concluded_version", BigInteger, nullable=False),
+    Column("configuration", Text, nullable=False),
+    Column("neighbours", JSON, nullable=False),
+    Column("filter_seconds", Double, nullable=False),
+    Column("effective_size", Double),
+    Column("first_day", Integer),
+    Column("through", Integer),
+    Column("notes", JSON, nullable=False),
+    Column("pressure", LargeBinary),
+)
+
+recalibrations = Table(
+    "fl_recalibrations",
+    metadata,
+    Column("monitor_id", ForeignKey("fl_monitors.id"), primary_key=True),
+    Column("version", BigInteger, nullable=False),
+    Column("document", JSON, nullable=False),
+)
+
+# Parts of an update that any process may take. One is deleted when it is done.
+shares = Table(
+    "fl_shares",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("monitor_id", ForeignKey("fl_monitors.id"), nullable=False),
+    Column("position", Integer, nullable=False),
+    Column("leased_until", Moment),
+    Column("task", JSON, nullable=False),
 )
 
 maps = Table(

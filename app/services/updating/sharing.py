@@ -1,0 +1,141 @@
+"""Sharing a stage of a large update among processes, on one machine or on many."""
+
+import os
+import time
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from app.forecasting.recalibration import Recalibration
+from app.services.installation import Installation
+from app.services.updating.snapshot import Snapshot
+from app.services.updating.stages import Stages, StoppedError
+from app.store import monitors, shares
+
+_MOST_CORES = 8
+_LARGEST_SHARE, _WANTED_SHARES = 25, 24
+_POLL_SECONDS = 0.05
+_RENEW_SECONDS = 5
+
+
+@dataclass(frozen=True)
+class _Task:
+    """Without a `recalibration` the regions are to be filtered; with one, concluded."""
+
+    monitor: str
+    configuration: str
+    version: int
+    batch: int
+    regions: list[str]
+    with_news: list[str]
+    recalibration: list[Any] | None
+
+
+def usable_cores() -> int:
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(usable or 1, _MOST_CORES)
+
+
+class SharedStages:
+    """`Stages`, done by whoever takes a share. With `takes_part`, that includes this thread."""
+
+    def __init__(
+        self,
+        installation: Installation,
+        snapshot: Snapshot,
+        should_stop: Callable[[], bool],
+        *,
+        takes_part: bool,
+    ) -> None:
+        self._installation, self._snapshot, self._should_stop = installation, snapshot, should_stop
+        self._hand = Hand(installation) if takes_part else None
+
+    def filter(self, keys: Sequence[str]) -> None:
+        self._share(keys, (), None)
+
+    def conclude(
+        self, keys: Sequence[str], with_news: Collection[str], recalibration: Recalibration
+    ) -> None:
+        self._share(keys, with_news, recalibration.as_lists())
+
+    def _share(
+        self, keys: Sequence[str], with_news: Collection[str], recalibration: list[Any] | None
+    ) -> None:
+        snapshot, database = self._snapshot, self._installation.database
+        size = min(max(1, len(keys) // _WANTED_SHARES), _LARGEST_SHARE)
+        about = snapshot.monitor.key, snapshot.digest, snapshot.version, snapshot.batch
+        tasks = [
+            vars(_Task(*about, some, [key for key in some if key in with_news], recalibration))
+            for start in range(0, len(keys), size)
+            for some in [list(keys[start : start + size])]
+        ]
+        with database.writing() as connection:
+            shares.replace_all(connection, snapshot.monitor.id, tasks)
+        while not self._should_stop():
+            if self._hand and self._hand.do_a_share(self._should_stop):
+                continue
+            with database.reading() as connection:
+                if not shares.left(connection, snapshot.monitor.id):
+                    return
+            time.sleep(_POLL_SECONDS)
+        raise StoppedError
+
+
+class Hand:
+    """Does shares, one at a time."""
+
+    def __init__(self, installation: Installation) -> None:
+        self._installation, self._database = installation, installation.database
+        self._last: Snapshot | None = None
+
+    def do_a_share(self, should_stop: Callable[[], bool]) -> bool:
+        """False if there was none."""
+        clock = self._installation.clock
+        with self._database.reading() as connection:
+            if not shares.any_free(connection, clock()):
+                return False
+        with self._database.writing() as connection:
+            if (share := shares.take(connection, clock())) is None:
+                return False
+        renewed_at = time.monotonic()
+
+        def is_called_off() -> bool:
+            nonlocal renewed_at
+            if time.monotonic() - renewed_at < _RENEW_SECONDS:
+                return should_stop()
+            renewed_at = time.monotonic()
+            with self._database.writing() as connection:
+                return not shares.renew(connection, share.id, clock())
+
+        end = shares.give_back
+        try:
+            self._do(_Task(**share.task), is_called_off)
+            end = shares.finish
+        except StoppedError:
+            pass
+        finally:
+            with self._database.writing() as connection:
+                end(connection, share.id)
+        return True
+
+    def _do(self, task: _Task, should_stop: Callable[[], bool]) -> None:
+        snapshot = self._snapshot_for(task)
+        # A changed configuration has its own update coming.
+        if snapshot.digest != task.configuration:
+            return
+        stages = Stages(self._installation, snapshot, should_stop, at_once=_LARGEST_SHARE)
+        if task.recalibration is None:
+            stages.filter(task.regions)
+        else:
+            stages.conclude(
+                task.regions, task.with_news, Recalibration.from_lists(task.recalibration)
+            )
+
+    def _snapshot_for(self, task: _Task) -> Snapshot:
+        """Reading the configuration anew for each share would cost the square of its size."""
+        last = self._last
+        if not last or (last.monitor.key, last.version) != (task.monitor, task.version):
+            with self._database.reading() as connection:
+                monitor = monitors.get(connection, task.monitor)
+            self._last = last = Snapshot(self._database, monitor, task.version, task.batch)
+        return last

@@ -1,0 +1,106 @@
+"""A monitor's data as it stood at one moment."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from hashlib import blake2b
+
+import numpy as np
+
+from app.detection.neighbours import CouplingTable, Gravity, coupling_of
+from app.domain.monitor import Region
+from app.domain.series import Revisions
+from app.epidemics.reporting.lessons import Notes
+from app.filtering.particle_filter import Cloud
+from app.filtering.rollback import Run
+from app.services.analysis.fusion import Bulletin
+from app.services.analysis.group import Member
+from app.services.analysis.region import ENGINE_VERSION, RegionAnalysis
+from app.store import bulletins, histories, runs
+from app.store.database import Database
+from app.store.histories import History
+from app.store.monitors import StoredMonitor
+from app.store.packing import unpack_doubles
+
+
+@dataclass(frozen=True)
+class Stored:
+    """What the database holds for a region."""
+
+    region: Region
+    id: int
+    history: History
+    run: Run | None
+    notes: Notes
+    neighbours: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """`version` names the monitor's last change, and `batch` its last observations."""
+
+    database: Database
+    monitor: StoredMonitor
+    version: int
+    batch: int
+
+    @cached_property
+    def regions(self) -> dict[str, Region]:
+        return {each.key: each for each in self.monitor.configuration.regions}
+
+    @cached_property
+    def digest(self) -> str:
+        """Of the configuration."""
+        document = self.monitor.configuration.model_dump_json()
+        return blake2b(document.encode(), digest_size=12).hexdigest()
+
+    def read(self, keys: Sequence[str]) -> list[Stored]:
+        ids = [self.monitor.region_ids[key] for key in keys]
+        with self.database.reading() as connection:
+            tables = histories.load(connection, ids, self.batch)
+            stored_runs = runs.load_many(connection, ids, ENGINE_VERSION)
+            noted = bulletins.notes(connection, ids)
+        found = []
+        for key, region_id in zip(keys, ids, strict=True):
+            row = noted.get(region_id)
+            # Finding neighbours looks at every region, so it is done once for a configuration.
+            is_known = row and row.configuration == self.digest
+            neighbours = (
+                dict(row.neighbours) if row and is_known else self._coupling.neighbours(key)
+            )
+            stored = tables[region_id], stored_runs.get(region_id), row.notes if row else {}
+            found.append(Stored(self.regions[key], region_id, *stored, neighbours))
+        return found
+
+    def member(self, stored: Stored) -> Member | None:
+        """None while the target has no value."""
+        configuration, table = self.monitor.configuration, stored.history.table
+        streams, positions = configuration.ranked_streams, np.full(len(table), -1.0)
+        for position, stream in enumerate(streams):
+            positions[table[:, 0] == self.monitor.stream_ids[stream.key]] = position
+        table = np.column_stack([positions, table[:, 1:]])
+        revisions = Revisions.from_table(
+            streams, table[positions >= 0] if -1 in positions else table
+        )
+        analysis = RegionAnalysis.of(configuration, stored.region, revisions, stored.notes)
+        if analysis is None:
+            return None
+        return Member(analysis, stored.run, cache(partial(self._cloud, stored.id)))
+
+    def bulletins(self, keys: set[str]) -> dict[str, Bulletin]:
+        ids = {self.monitor.region_ids[key]: key for key in keys}
+        with self.database.reading() as connection:
+            rows = bulletins.pressures(connection, ids)
+        return {
+            ids[row.region_id]: Bulletin(row.first_day, pressure[0], row.through)
+            for row in rows
+            if (pressure := unpack_doubles(row.pressure or b"")) is not None
+        }
+
+    @cached_property
+    def _coupling(self) -> CouplingTable | Gravity:
+        return coupling_of(self.monitor.configuration)
+
+    def _cloud(self, region_id: int, digest: str) -> Cloud | None:
+        with self.database.reading() as connection:
+            return runs.load_cloud(connection, region_id, digest)

@@ -1,0 +1,263 @@
+"""An update's two stages, for some of a monitor's regions: filtering, and then concluding.
+
+A region that fails stays pending and says so; the others carry on.
+"""
+
+import logging
+import time
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+from sqlalchemy import Connection
+from sqlalchemy.exc import InterfaceError, OperationalError
+
+from app.detection.live_map import DetectionMap, MapParameters
+from app.domain.arrays import known
+from app.epidemics.registry import registration_of
+from app.forecasting.recalibration import Recalibration
+from app.services import maps
+from app.services.alarming import AlarmBook
+from app.services.analysis.fusion import Bulletin, Fusion
+from app.services.analysis.group import Filtered, filter_group
+from app.services.analysis.region import ENGINE_VERSION
+from app.services.analysis.track import Track
+from app.services.conclusions import Conclusions, conclude
+from app.services.installation import Installation
+from app.services.updating.snapshot import Snapshot, Stored
+from app.store import bulletins, histories, monitors, results, runs
+from app.store.claims import claim
+from app.store.packing import pack_doubles
+
+logger = logging.getLogger(__name__)
+
+
+class StoppedError(Exception):
+    """The work was called off. What it had written stands."""
+
+
+@dataclass(frozen=True)
+class _Region:
+    """`filtered` is None for a region without data."""
+
+    stored: Stored
+    filtered: Filtered | None = None
+    seconds: float = 0.0
+    conclusions: Conclusions | None = None
+
+
+Item = TypeVar("Item")
+
+
+class Stages:
+    """`at_once` regions are read, and written, together.
+
+    With `remembers`, a region stays in memory from the first stage to the second.
+    """
+
+    def __init__(
+        self,
+        installation: Installation,
+        snapshot: Snapshot,
+        should_stop: Callable[[], bool],
+        *,
+        at_once: int = 1,
+        remembers: bool = False,
+    ) -> None:
+        self._installation, self._database = installation, installation.database
+        self._snapshot, self._monitor = snapshot, snapshot.monitor
+        self._should_stop, self._at_once = should_stop, at_once
+        self._is_joint = registration_of(self._monitor.configuration).is_joint
+        self._remembered: dict[str, _Region] = {}
+        self._remembers = remembers or self._is_joint
+        self._maps: dict[MapParameters, DetectionMap] = {}
+
+    def filter(self, keys: Sequence[str]) -> None:
+        """A joint model's regions must all be named."""
+        for some in [keys] if self._is_joint else _in_groups(keys, self._at_once):
+            self._write(self._filtered(some), self._save_bulletins)
+
+    def panel_bulletins(self, keys: Sequence[str]) -> dict[str, Bulletin]:
+        found = {}
+        for some in [keys] if self._is_joint else _in_groups(keys, self._at_once):
+            for each in self._filtered(some):
+                with self._isolating([each.stored]):
+                    if it := each.filtered:
+                        found[each.stored.region.key] = it.analysis.bulletin(it.update)
+        return found
+
+    def conclude(
+        self, keys: Sequence[str], with_news: Collection[str], recalibration: Recalibration
+    ) -> None:
+        for some in _in_groups(keys, self._at_once):
+            regions, done = self._filtered(some), []
+            near = {key for each in regions for key in each.stored.neighbours}
+            heard = self._snapshot.bulletins(near)
+            for each in regions:
+                self._check()
+                with self._isolating([each.stored]):
+                    done.append(self._concluded(each, heard, recalibration))
+            self._write(done, partial(self._save_conclusions, with_news))
+        for parameters, used in self._maps.items():
+            if used.method != "srmc":
+                maps.request_map(self._installation, parameters)
+
+    def _filtered(self, keys: Sequence[str]) -> list[_Region]:
+        """Brings the stored runs up to date, which is cheap if they are."""
+        found = self._remembered if self._remembers else {}
+        if missing := [key for key in keys if key not in found]:
+            stored = self._snapshot.read(
+                list(self._snapshot.regions) if self._is_joint else missing
+            )
+            fresh = []
+            for group in [stored] if self._is_joint else _in_groups(stored, 1):
+                self._check()
+                with self._isolating(group):
+                    fresh += self._filter_group(group)
+            self._write([each for each in fresh if _has_changed(each)], self._save_runs)
+            found |= {each.stored.region.key: _lightened(each) for each in fresh}
+        return [found[key] for key in keys if key in found]
+
+    def _filter_group(self, group: Sequence[Stored]) -> list[_Region]:
+        started = time.perf_counter()
+        filtered = filter_group([it for each in group if (it := self._snapshot.member(each))])
+        seconds = (time.perf_counter() - started) / len(group)
+        return [_Region(each, filtered.get(each.region.key), seconds) for each in group]
+
+    def _concluded(
+        self, region: _Region, heard: dict[str, Bulletin], recalibration: Recalibration
+    ) -> _Region:
+        if (filtered := region.filtered) is None:
+            return region
+        own = filtered.analysis.bulletin(filtered.update, is_on_panel=False)
+        fusion = Fusion(
+            self._monitor.configuration,
+            heard | {region.stored.region.key: own},
+            recalibration,
+            lambda _key: region.stored.neighbours,
+        )
+        return replace(region, conclusions=conclude(filtered, fusion, self._map))
+
+    def _save_runs(self, connection: Connection, regions: Sequence[_Region]) -> None:
+        mine = claim(connection, [each.stored.id for each in regions], self._snapshot.version)
+        regions = [each for each in regions if each.stored.id in mine]
+        updates = {each.stored.id: each.filtered.update for each in regions if each.filtered}
+        runs.save(connection, updates, ENGINE_VERSION)
+        tables = {
+            each.stored.id: each.stored.history.table
+            for each in regions
+            if each.stored.history.is_worth_saving
+        }
+        histories.save(connection, tables, self._snapshot.batch)
+
+    def _save_bulletins(self, connection: Connection, regions: Sequence[_Region]) -> None:
+        common = {"version": self._snapshot.version, "configuration": self._snapshot.digest}
+        mine = claim(connection, [each.stored.id for each in regions], self._snapshot.version)
+        bulletins.save(connection, [_row_of(it) | common for it in regions if it.stored.id in mine])
+
+    def _save_conclusions(
+        self, with_news: Collection[str], connection: Connection, regions: Sequence[_Region]
+    ) -> None:
+        """An alarm, its decision and its notices are one transaction."""
+        mine = claim(connection, [each.stored.id for each in regions], self._snapshot.version)
+        by_id = {each.stored.id: each for each in regions if each.stored.id in mine}
+        parts = {
+            key: it.conclusions.as_stored() if it.conclusions else None for key, it in by_id.items()
+        }
+        results.save(connection, parts)
+        for region_id, each in by_id.items():
+            region = each.stored.region
+            book = AlarmBook(self._installation, connection, self._monitor, region)
+            if found := each.conclusions:
+                decided_through, has_news = mine[region_id].decided_through, region.key in with_news
+                book.record(found.verdict, found.summary, decided_through, has_news=has_news)
+            else:
+                runs.remove(connection, region_id)
+                book.close()
+        notes = {region_id: _notes_of(each) for region_id, each in by_id.items()}
+        bulletins.mark_concluded(connection, self._snapshot.version, notes)
+
+    def _write(
+        self, regions: Sequence[_Region], save: Callable[[Connection, Sequence[_Region]], None]
+    ) -> None:
+        """All in one transaction; if that fails, each in its own, to find the one at fault."""
+        if len(regions) > 1:
+            try:
+                with self._database.writing() as connection:
+                    save(connection, regions)
+                return
+            except (OperationalError, InterfaceError):
+                raise
+            except Exception:
+                logger.warning("Writing %d regions failed; trying each alone", len(regions))
+        for each in regions:
+            with self._isolating([each.stored]), self._database.writing() as connection:
+                save(connection, [each])
+
+    @contextmanager
+    def _isolating(self, group: Sequence[Stored]) -> Iterator[None]:
+        try:
+            yield
+        except (OperationalError, InterfaceError, StoppedError):
+            raise
+        except Exception as error:
+            keys = ", ".join(repr(each.region.key) for each in group)
+            logger.exception("Region %s of monitor %r failed", keys, self._monitor.key)
+            with self._database.writing() as connection:
+                for region_id in sorted(each.id for each in group):
+                    monitors.update_region(connection, region_id, error=type(error).__name__)
+
+    def _check(self) -> None:
+        if self._should_stop():
+            raise StoppedError
+
+    def _map(self, parameters: MapParameters) -> DetectionMap:
+        if parameters not in self._maps:
+            with self._database.reading() as connection:
+                self._maps[parameters] = maps.find_map(connection, parameters)
+        return self._maps[parameters]
+
+
+def _in_groups(items: Sequence[Item], size: int) -> list[Sequence[Item]]:
+    return [items[start : start + size] for start in range(0, len(items), size)]
+
+
+def _has_changed(region: _Region) -> bool:
+    if region.filtered is None:
+        return False
+    update, before = region.filtered.update, region.stored.run
+    is_same = before and not update.days_filtered and before.checkpoints == update.run.checkpoints
+    return not is_same or region.stored.history.is_worth_saving
+
+
+def _lightened(region: _Region) -> _Region:
+    if (filtered := region.filtered) is None:
+        return region
+    update = replace(filtered.update, new_clouds={})
+    return replace(region, filtered=replace(filtered, update=update))
+
+
+def _notes_of(region: _Region) -> object:
+    return region.filtered.analysis.reports.lessons.notes() if region.filtered else {}
+
+
+def _row_of(region: _Region) -> dict[str, Any]:
+    row = {
+        "region_id": region.stored.id,
+        # As pairs, because their order decides the last bit of a sum.
+        "neighbours": [(key, float(it)) for key, it in region.stored.neighbours.items()],
+        "filter_seconds": region.seconds,
+        "notes": _notes_of(region),
+    }
+    if region.filtered is None:
+        return row | dict.fromkeys(("effective_size", "first_day", "through", "pressure"))
+    track = Track.of(region.filtered.update.run)
+    bulletin = Bulletin.of(track, region.filtered.analysis.series.target_through)
+    return row | {
+        "effective_size": float(known(track.rows["effective_size"])[-1]),
+        "first_day": bulletin.first_day,
+        "through": bulletin.through,
+        "pressure": pack_doubles(bulletin.pressure[None]),
+    }

@@ -1,0 +1,82 @@
+"""A worker's helper processes, which take the shares of large updates.
+
+They are processes because Python runs one thread at a time, and they yield the processor so that
+pages stay quick. They start when there is work, and end when there has been none for a while.
+"""
+
+import logging
+import os
+import signal
+import threading
+import time
+from multiprocessing import get_context, parent_process
+from multiprocessing.process import BaseProcess
+
+from sqlalchemy.exc import DBAPIError
+
+from app.services.installation import Installation
+from app.services.updating.sharing import Hand, usable_cores
+from app.settings import Settings
+from app.store import shares
+from app.worker.queue import open_installation
+
+logger = logging.getLogger(__name__)
+
+_LOOK_SECONDS, _POLL_SECONDS, _PAUSE_SECONDS = 0.2, 0.05, 2
+_IDLE_SECONDS = 300
+_NICENESS = 10
+_PATIENCE_SECONDS = 5
+
+
+def keep_helpers(installation: Installation, stopping: threading.Event) -> None:
+    """Runs until `stopping` is set."""
+    wanted = installation.settings.worker_processes or usable_cores()
+    helpers: list[BaseProcess] = []
+    while not stopping.wait(_LOOK_SECONDS):
+        helpers = [each for each in helpers if each.is_alive()]
+        try:
+            if len(helpers) < wanted and _has_work(installation):
+                helpers += [_started(installation.settings) for _ in range(wanted - len(helpers))]
+                stopping.wait(_PAUSE_SECONDS)
+        except (DBAPIError, OSError) as error:
+            logger.warning("No helper process was started: %s", str(error).splitlines()[0])
+            stopping.wait(_PAUSE_SECONDS)
+    for each in helpers:
+        each.terminate()
+    for each in helpers:
+        each.join(_PATIENCE_SECONDS)
+        each.kill()
+
+
+def _has_work(installation: Installation) -> bool:
+    with installation.database.reading() as connection:
+        return shares.any_free(connection, installation.clock())
+
+
+def _started(settings: Settings) -> BaseProcess:
+    process = get_context("spawn").Process(target=_help, args=(settings,), daemon=True)
+    process.start()
+    return process
+
+
+def _help(settings: Settings) -> None:
+    stopping, parent = threading.Event(), parent_process()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, lambda *_: stopping.set())
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
+
+    def should_stop() -> bool:
+        return stopping.is_set() or not (parent and parent.is_alive())
+
+    with open_installation(settings) as installation:
+        hand, busy_at = Hand(installation), time.monotonic()
+        while not should_stop() and time.monotonic() - busy_at < _IDLE_SECONDS:
+            try:
+                if hand.do_a_share(should_stop):
+                    busy_at = time.monotonic()
+                else:
+                    time.sleep(_POLL_SECONDS)
+            except DBAPIError as error:
+                logger.warning("A share will be tried again: %s", str(error.orig).splitlines()[0])
+                time.sleep(_PAUSE_SECONDS)

@@ -1,0 +1,159 @@
+"""A simulated nation, loaded into an installation and served by the real commands."""
+
+import os
+import re
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from functools import cached_property
+from pathlib import Path
+
+import httpx
+import numpy as np
+import psutil
+from sqlalchemy import func, select
+
+from app.settings import Settings
+from app.store import monitors
+from app.store.database import Database, database_url
+from app.store.tables.observations import observations
+
+MONITOR, STREAMS = "nation", {"visits": 1.0, "calls": 0.4}
+# The second day after it is one on which every region learns from its history anew.
+HISTORY_ENDS = date(2025, 10, 10)
+
+
+@dataclass
+class Nation:
+    """Counties of very unequal size, with a winter wave each year."""
+
+    folder: Path
+    regions: int
+    days: int
+    url: str | None = None
+    most_memory: int = field(default=0, init=False)
+
+    @cached_property
+    def populations(self) -> np.ndarray:
+        return np.round(100 + np.random.default_rng(0).lognormal(10.2, 1.5, self.regions))
+
+    @cached_property
+    def database(self) -> Database:
+        return Database(database_url(Settings(data_dir=self.folder, database_url=self.url)))
+
+    def rows(self, day: date, seed: int = 0) -> list[tuple[str, int, str, int]]:
+        random = np.random.default_rng([day.toordinal(), seed])
+        peaks = 25 + 15 * np.sin(np.arange(self.regions))
+        angle = 2 * np.pi * (day.toordinal() - peaks) / 365.25
+        weekday = 0.85 if day.weekday() > 4 else 1.06
+        means = 1e-4 * self.populations * weekday * (1 + 5 * np.exp(6 * (np.cos(angle) - 1)))
+        return [
+            (str(day), region, stream, count)
+            for stream, gain in STREAMS.items()
+            for region, count in enumerate(random.poisson(gain * means).tolist())
+        ]
+
+    def csv(self, rows: Sequence[tuple[str, int, str, int]], header: bool = True) -> str:
+        lines = (f"{day},c{region},{stream},{count}\n" for day, region, stream, count in rows)
+        return "date,region,stream,value\n" * header + "".join(lines)
+
+    def load(self) -> float:
+        """Seconds to import the history, unless it is there already."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        if self.run("key", "list").count("benchmark"):
+            return 0.0
+        counts, regions = self.folder / "counts.csv", self.folder / "regions.csv"
+        places = np.random.default_rng(1).uniform((26, -122), (48, -70), (self.regions, 2))
+        regions.write_text(
+            "region,name,population,latitude,longitude\n"
+            + "".join(
+                f"c{number},County {number},{size:.0f},{north:.3f},{east:.3f}\n"
+                for number, (size, (north, east)) in enumerate(
+                    zip(self.populations, places, strict=True)
+                )
+            )
+        )
+        with counts.open("w") as file:
+            for back in range(self.days)[::-1]:
+                file.write(self.csv(self.rows(HISTORY_ENDS - timedelta(back)), not file.tell()))
+        options = f"--monitor={MONITOR}", f"--regions={regions}", "--target=visits", "--country=US"
+        started = time.perf_counter()
+        self.run("import", counts, *options)
+        seconds = time.perf_counter() - started
+        counts.unlink()
+        (self.folder / "key").write_text(self.run("key", "create", "benchmark", "--role=admin"))
+        return seconds
+
+    def next_day(self) -> date:
+        latest = select(func.max(observations.c.date)).where(observations.c.region_id == 1)
+        with self.database.reading() as connection:
+            return connection.scalar(latest) + timedelta(1)
+
+    def wait(self) -> None:
+        """It asks the database, so that waiting takes nothing from the service."""
+        while True:
+            with self.database.reading() as connection:
+                if not monitors.pending_keys(connection):
+                    return
+            time.sleep(0.1)
+
+    def update(self, api: httpx.Client, rows: Sequence[tuple[str, int, str, int]]) -> float:
+        """Seconds from the start of a POST until nothing is pending."""
+        body, started = self.csv(rows), time.perf_counter()
+        headers = {"content-type": "text/csv"}
+        api.post(f"/api/v1/monitors/{MONITOR}/observations", content=body, headers=headers)
+        self.wait()
+        return time.perf_counter() - started
+
+    def run(self, *arguments: object) -> str:
+        command = [sys.executable, "-m", "app", *map(str, arguments)]
+        return subprocess.check_output(command, env=self._environment, text=True)
+
+    @contextmanager
+    def started(self, *arguments: str, core: int | None = None) -> Iterator[subprocess.Popen]:
+        """Meanwhile `most_memory` follows the process and its children."""
+        with subprocess.Popen(
+            [sys.executable, "-m", "app", *arguments],
+            env=self._environment,
+            stdout=subprocess.PIPE,
+            text=True,
+            preexec_fn=None if core is None else lambda: os.sched_setaffinity(0, {core}),
+        ) as process:
+            threading.Thread(target=self._watch_memory, args=(process,), daemon=True).start()
+            try:
+                yield process
+            finally:
+                process.terminate()
+
+    @contextmanager
+    def serving(self, *options: str) -> Iterator[httpx.Client]:
+        with self.started("serve", "--port=0", *options) as process:
+            lines = (re.search(r"http://[\d.:]+", line) for line in process.stdout)
+            yield httpx.Client(
+                base_url=next(filter(None, lines))[0],
+                headers={"authorization": f"Bearer {(self.folder / 'key').read_text().strip()}"},
+                event_hooks={"response": [httpx.Response.raise_for_status]},
+                trust_env=False,
+                timeout=300,
+            )
+
+    @property
+    def _environment(self) -> dict[str, str]:
+        plain = {name: it for name, it in os.environ.items() if not name.startswith("FEVERLINE_")}
+        return plain | {
+            "FEVERLINE_DATA_DIR": str(self.folder),
+            "FEVERLINE_DATABASE_URL": self.url or "",
+        }
+
+    def _watch_memory(self, process: subprocess.Popen) -> None:
+        root = psutil.Process(process.pid)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                used = sum(it.memory_info().rss for it in (root, *root.children(recursive=True)))
+                self.most_memory = max(self.most_memory, used)
+            time.sleep(0.5)

@@ -1,0 +1,111 @@
+"""What a large monitor costs: `python benchmarks/scale.py FOLDER [STUDY ...]`.
+
+Installations are kept in FOLDER, so a second run skips their first loads. `workers` creates and
+drops a database on the PostgreSQL server in FEVERLINE_TEST_POSTGRES.
+"""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from datetime import timedelta
+from pathlib import Path
+from uuid import uuid4
+
+import numpy as np
+import psycopg
+from harness import run_studies
+from national import Nation
+from sqlalchemy import make_url, select, text
+
+from app.store.tables.results import results
+
+COUNTIES, THREE_YEARS = 3143, 1096
+
+
+def new_days(nation: Nation, days: int) -> list[float]:
+    imported = nation.load()
+    started = time.perf_counter()
+    with nation.serving() as api:
+        nation.wait()
+        if imported:
+            print(f"  import {imported:.0f} s, first load {time.perf_counter() - started:.0f} s")
+    # Started again, so that the first day pays for starting its helper processes.
+    first_load, nation.most_memory = nation.most_memory, 0
+    with nation.serving() as api:
+        seconds = [nation.update(api, nation.rows(nation.next_day())) for _ in range(days)]
+    print(
+        f"  new days: {', '.join(f'{each:.1f}' for each in seconds)} s; "
+        f"{nation.most_memory / 1e9:.2f} GB of memory, {first_load / 1e9:.2f} before",
+        flush=True,
+    )
+    return seconds
+
+
+def counties(folder: Path) -> None:
+    typical = []
+    for regions in (COUNTIES // 10, COUNTIES):
+        print(f"{regions:,} regions, three years")
+        nation = Nation(folder / f"{regions}-{THREE_YEARS}", regions, THREE_YEARS)
+        typical.append(np.median(new_days(nation, 5)))
+    print(f"Ten times the regions cost {typical[1] / typical[0]:.1f} times as much.")
+    with nation.database.reading() as connection:
+        sizes = (
+            "SELECT tbl_name, sum(pgsize) FROM dbstat JOIN sqlite_schema USING (name) GROUP BY 1"
+        )
+        for table, size in sorted(connection.execute(text(sizes)), key=lambda row: -row[1])[:7]:
+            print(f"  {table}: {size / 1e3 / regions:.0f} kB a region")
+    total = (nation.folder / "feverline.sqlite").stat().st_size
+    print(f"Disk: {total / 1e9:.1f} GB, {total / 1e6 / regions / 3:.2f} MB a region-year.")
+
+
+def history(folder: Path) -> None:
+    for years in (1, 3, 9):
+        print(f"100 regions, {years} year(s)")
+        new_days(Nation(folder / f"100-{365 * years}", 100, 365 * years), 5)
+
+
+def revisions(folder: Path) -> None:
+    nation = Nation(folder / "100-1095", 100, 1095)
+    nation.load()
+    with nation.serving() as api:
+        nation.wait()
+        for back in (2, 1, 10, 100, 1000):
+            revised = nation.rows(nation.next_day() - timedelta(back), seed=time.time_ns())
+            print(f"100 regions revised {back} day(s) back: {nation.update(api, revised):.1f} s")
+
+
+@contextmanager
+def postgres_database() -> Iterator[str]:
+    server = os.environ.get("FEVERLINE_TEST_POSTGRES", "postgresql://postgres@127.0.0.1/postgres")
+    with psycopg.connect(server, autocommit=True) as connection:
+        connection.execute(f"CREATE DATABASE {(name := f'feverline_benchmark_{uuid4().hex}')}")
+        try:
+            yield make_url(server).set(database=name).render_as_string(hide_password=False)
+        finally:
+            connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+def workers(folder: Path) -> None:
+    """Each worker is tied to a core. PostgreSQL has none of its own."""
+    figures, outcomes = [], []
+    for count in (1, 2):
+        with postgres_database() as url, ExitStack() as stack:
+            nation = Nation(folder / f"workers-{count}", 600, 182, url)
+            nation.load()
+            api = stack.enter_context(nation.serving("--no-worker"))
+            started = time.perf_counter()
+            for core in sorted(os.sched_getaffinity(0))[:count]:
+                stack.enter_context(nation.started("worker", core=core))
+            nation.wait()
+            first_load = time.perf_counter() - started
+            day = np.median([nation.update(api, nation.rows(nation.next_day())) for _ in range(5)])
+            print(f"{count} worker(s): first load {first_load:.1f} s, a new day {day:.1f} s")
+            figures.append(np.array([first_load, day]))
+            with nation.database.reading() as connection:
+                outcomes.append(connection.execute(select(results).order_by("region_id")).all())
+    ratios = " and ".join(f"{each:.2f}" for each in figures[0] / figures[1])
+    print(f"Two are {ratios} times as fast. Identical results: {outcomes[0] == outcomes[1]}.")
+
+
+run_studies({study.__name__: study for study in (counties, history, revisions, workers)})
