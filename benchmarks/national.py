@@ -6,7 +6,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import date, timedelta
@@ -16,10 +16,10 @@ from pathlib import Path
 import httpx
 import numpy as np
 import psutil
-from sqlalchemy import func, select
+from sqlalchemy import Connection, func, select
 
 from app.settings import Settings
-from app.store import monitors
+from app.store import freshness, monitors
 from app.store.database import Database, database_url
 from app.store.tables.observations import observations
 
@@ -36,6 +36,7 @@ class Nation:
     regions: int
     days: int
     url: str | None = None
+    post_seconds: float = field(default=0, init=False)
     most_memory: int = field(default=0, init=False)
 
     @cached_property
@@ -96,19 +97,19 @@ class Nation:
 
     def wait(self) -> None:
         """It asks the database, so that waiting takes nothing from the service."""
-        while True:
-            with self.database.reading() as connection:
-                if not monitors.pending_keys(connection):
-                    return
-            time.sleep(0.1)
+        self._wait_until_none(monitors.pending_keys)
 
     def update(self, api: httpx.Client, rows: Sequence[tuple[str, int, str, int]]) -> float:
-        """Seconds from the start of a POST until nothing is pending."""
-        body, started = self.csv(rows), time.perf_counter()
-        headers = {"content-type": "text/csv"}
-        api.post(f"/api/v1/monitors/{MONITOR}/observations", content=body, headers=headers)
+        """Seconds from the answer to a POST until nothing is pending."""
+        body, headers = self.csv(rows), {"content-type": "text/csv"}
+        path = f"/api/v1/monitors/{MONITOR}/observations"
+        self.post_seconds = api.post(path, content=body, headers=headers).elapsed.total_seconds()
+        started = time.perf_counter()
         self.wait()
-        return time.perf_counter() - started
+        seconds = time.perf_counter() - started
+        # The feeds' rhythms are worked out afterwards, and belong to no later day.
+        self._wait_until_none(freshness.outdated)
+        return seconds
 
     def run(self, *arguments: object) -> str:
         command = [sys.executable, "-m", "app", *map(str, arguments)]
@@ -141,6 +142,13 @@ class Nation:
                 trust_env=False,
                 timeout=300,
             )
+
+    def _wait_until_none(self, query: Callable[[Connection], Sequence[object]]) -> None:
+        while True:
+            with self.database.reading() as connection:
+                if not query(connection):
+                    return
+            time.sleep(0.1)
 
     @property
     def _environment(self) -> dict[str, str]:

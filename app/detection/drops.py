@@ -55,12 +55,10 @@ class Drops:
     def _confirm(self, day: int) -> Drop | None:
         slot = day - self._reports.series.first_day
         before, after = float(self._month[slot]), float(self._after[slot])
-        usual = quantile_of(known(self._values[max(0, slot - _USUAL_OVER_DAYS) : slot]), 0.5)
-        # The end of a wave's plateau is no fault in the data.
-        if before >= _CALM_WITHIN * usual:
-            return None
         habits = self._reports.habits(day)[0]
         variance = habits.noise.relative_variance(before, habits.denominator) / self._per_week
-        return (
-            Drop(day, before, after) if 1 - after / before > _LEAST_SCORE * variance**0.5 else None
-        )
+        if 1 - after / before <= _LEAST_SCORE * variance**0.5:
+            return None
+        usual = quantile_of(known(self._values[max(0, slot - _USUAL_OVER_DAYS) : slot]), 0.5)
+        # The end of a wave's plateau is no fault in the data.
+        return Drop(day, before, after) if before < _CALM_WITHIN * usual else None

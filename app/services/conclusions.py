@@ -25,8 +25,8 @@ class Conclusions:
     peak: documents.PeakForecast
     details: Details
 
-    def as_stored(self) -> dict[results.Part, results.Document]:
-        return {part: getattr(self, part).model_dump(mode="json") for part in results.PARTS}
+    def as_stored(self) -> dict[results.Part, object]:
+        return {part: getattr(self, part) for part in results.PARTS}
 
 
 def conclude(

@@ -16,12 +16,14 @@ from app.notify.notices import Data
 from app.services.alarming import PAGES_WITHIN
 from app.services.installation import Installation
 from app.services.routing import Outbox, Webhook, covers, each_once
-from app.store import deliveries, freshness, monitors
+from app.store import deliveries, freshness, monitors, shares
+from app.store.monitors import StoredMonitor
 
 Feeds = Sequence[Row[Any]]
 
 # A feed that comes back often posts region by region.
 _GATHERING_RECOVERIES = timedelta(minutes=1)
+_REGIONS_AT_ONCE = 100
 _DATES = ("data_through", "arrived_at", "expected_at", "late_at")
 _NO_DATA: Data = {**dict.fromkeys(_DATES), "is_live": False}
 
@@ -32,7 +34,14 @@ def watch_feeds(installation: Installation) -> None:
     with database.reading() as connection:
         changed = freshness.outdated(connection)
     for key, regions in _grouped(changed, "monitor").items():
-        _note_arrivals(installation, key, regions)
+        with database.reading() as connection:
+            monitor = monitors.get(connection, key)
+        for start in range(0, len(regions), _REGIONS_AT_ONCE):
+            _note_arrivals(installation, monitor, regions[start : start + _REGIONS_AT_ONCE])
+            # Alarms come first: while a large update runs, the rest wait for the next look.
+            with database.reading() as connection:
+                if shares.left(connection, monitor.id):
+                    break
     since = now - PAGES_WITHIN
     with database.reading() as connection:
         news = [
@@ -52,11 +61,12 @@ def watch_feeds(installation: Installation) -> None:
                 _announce_outage(outbox, uuid4().hex, feeds)
 
 
-def _note_arrivals(installation: Installation, key: str, regions: Sequence[Row[Any]]) -> None:
+def _note_arrivals(
+    installation: Installation, monitor: StoredMonitor, regions: Sequence[Row[Any]]
+) -> None:
     """The versions were read before the data, so a report in between is looked at again."""
     found = []
     with installation.database.reading() as connection:
-        monitor = monitors.get(connection, key)
         watched = {each.key for each in monitor.configuration.regions}
         streams = {each.key: each for each in monitor.configuration.streams}
         for region in regions:
@@ -67,8 +77,8 @@ def _note_arrivals(installation: Installation, key: str, regions: Sequence[Row[A
                 feed = {"region_id": region.id, "stream_id": stream_id}
                 found.append({**feed, "data_version": region.data_version, **state})
     with installation.database.writing() as connection:
-        monitors.get(connection, key, lock=True)
-        freshness.save(connection, monitor.id, found)
+        monitors.get(connection, monitor.key, lock=True)
+        freshness.save(connection, found)
 
 
 def _state_of(connection: Connection, region_id: int, stream_id: int, stream: Stream) -> Data:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, Row, bindparam, func, insert, select, update
 
 from app.domain.errors import NotFoundError
 from app.store.tables.alarms import actions, alarms, decisions
@@ -16,6 +16,11 @@ _EXPLAINED = (
     .join(regions, regions.c.id == alarms.c.region_id)
     .join(decisions, _RAISING)
 )
+# Built once, because they run for every region at every update.
+_IN_REGION = alarms.c.region_id == bindparam("region")
+_OPEN = select(alarms).where(_IN_REGION, alarms.c.cleared.is_(None))
+_QUIET_THROUGH = select(func.max(alarms.c.quiet_through)).where(_IN_REGION)
+_ADD_DECISION = insert(decisions)
 
 
 def get(connection: Connection, monitor_id: int, alarm_id: int) -> Row[Any]:
@@ -26,13 +31,11 @@ def get(connection: Connection, monitor_id: int, alarm_id: int) -> Row[Any]:
 
 
 def open_in(connection: Connection, region_id: int) -> Row[Any] | None:
-    query = select(alarms).where(alarms.c.region_id == region_id, alarms.c.cleared.is_(None))
-    return connection.execute(query).first()
+    return connection.execute(_OPEN, {"region": region_id}).first()
 
 
 def quiet_through(connection: Connection, region_id: int) -> date | None:
-    query = select(func.max(alarms.c.quiet_through)).where(alarms.c.region_id == region_id)
-    latest: date | None = connection.scalar(query)
+    latest: date | None = connection.scalar(_QUIET_THROUGH, {"region": region_id})
     return latest
 
 
@@ -101,7 +104,7 @@ def escalations(connection: Connection, alarm_ids: Collection[int]) -> dict[int,
 
 
 def add_decision(connection: Connection, **columns: object) -> None:
-    connection.execute(insert(decisions).values(columns))
+    connection.execute(_ADD_DECISION, columns)
 
 
 def decisions_page(

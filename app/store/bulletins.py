@@ -10,6 +10,7 @@ from app.store.tables.results import bulletins, recalibrations
 
 _stored = bulletins.c
 _REGIONS = _stored.region_id.in_(bindparam("regions", expanding=True))
+_CHANGE = update(bulletins).where(_REGIONS)
 _NOTES = select(*_stored["region_id", "configuration", "neighbours", "notes"]).where(_REGIONS)
 _PRESSURES = select(*_stored["region_id", "first_day", "through", "pressure"]).where(_REGIONS)
 
@@ -36,16 +37,12 @@ def save(connection: Connection, rows: Sequence[Mapping[str, Any]]) -> None:
         connection.execute(insert(bulletins), [{**row, "concluded_version": 0} for row in rows])
 
 
-def mark_concluded(
-    connection: Connection, version: int, notes_by_region: Mapping[int, object]
-) -> None:
-    change = update(bulletins).where(_stored.region_id == bindparam("region"))
-    rows = [
-        {"region": region, "concluded_version": version, "notes": notes}
-        for region, notes in notes_by_region.items()
-    ]
-    if rows:
-        connection.execute(change, rows)
+def save_notes(connection: Connection, region_id: int, notes: object) -> None:
+    connection.execute(_CHANGE, {"regions": [region_id], "notes": notes})
+
+
+def mark_concluded(connection: Connection, region_ids: Collection[int], version: int) -> None:
+    connection.execute(_CHANGE, {"regions": list(region_ids), "concluded_version": version})
 
 
 def remove(connection: Connection, region_ids: Collection[int]) -> None:

@@ -47,7 +47,7 @@ class Database:
             max_overflow=40,
             pool_pre_ping=not self.is_sqlite,
             hide_parameters=True,
-            json_serializer=lambda document: to_json(document).decode(),
+            json_serializer=_to_json,
             json_deserializer=from_json,
             connect_args={"timeout": _BUSY_SECONDS} if self.is_sqlite else {"connect_timeout": 10},
         )
@@ -96,3 +96,8 @@ def _prepare_sqlite(connection: sqlite3.Connection, _record: Any) -> None:
     # An answer of 2xx promises that the data survives a power cut.
     connection.execute("PRAGMA synchronous = FULL")
     connection.execute("PRAGMA foreign_keys = ON")
+
+
+def _to_json(document: object) -> str:
+    """A Pydantic model is written as it is, which is several times quicker than by its dump."""
+    return to_json(document).decode()

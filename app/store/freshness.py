@@ -38,6 +38,16 @@ _UPDATE_ONE = update(freshness).where(
     freshness.c.region_id == bindparam("region"), freshness.c.stream_id == bindparam("stream")
 )
 _IS_UP_TO_DATE = freshness.c.data_version == regions.c.data_version
+_stored = observations.c
+_FIRST_REPORTS = (
+    select(_stored.date, func.min(_stored.as_of), func.min(batches.c.received_at))
+    .join(batches)
+    .where(_stored.region_id == bindparam("region"), _stored.stream_id == bindparam("stream"))
+    .group_by(_stored.date)
+    .having(func.max(case((_stored.value.is_not(None), _stored.as_of))) == func.max(_stored.as_of))
+    .order_by(_stored.date.desc())
+    .limit(bindparam("limit"))
+)
 
 
 def outdated(connection: Connection) -> Sequence[Row[Any]]:
@@ -51,23 +61,14 @@ def first_reports(
     connection: Connection, region_id: int, stream_id: int, limit: int
 ) -> Sequence[Row[date, datetime, datetime]]:
     """The latest dates that have a value, each with its first `as_of` and time of receipt."""
-    stored = observations.c
-    valued = case((stored.value.is_not(None), stored.as_of))
-    query = (
-        select(stored.date, func.min(stored.as_of), func.min(batches.c.received_at))
-        .join(batches)
-        .where(stored.region_id == region_id, stored.stream_id == stream_id)
-        .group_by(stored.date)
-        .having(func.max(valued) == func.max(stored.as_of))
-    )
-    return connection.execute(query.order_by(stored.date.desc()).limit(limit)).all()
+    feed = {"region": region_id, "stream": stream_id, "limit": limit}
+    return connection.execute(_FIRST_REPORTS, feed).all()
 
 
-def save(connection: Connection, monitor_id: int, states: Sequence[dict[str, Any]]) -> None:
+def save(connection: Connection, states: Sequence[dict[str, Any]]) -> None:
     """The transaction must hold the monitor's lock."""
-    known = {
-        (it.region_id, it.stream_id): it for it in _all(connection, monitors.c.id == monitor_id)
-    }
+    chosen = freshness.c.region_id.in_({each["region_id"] for each in states})
+    known = {(it.region_id, it.stream_id): it for it in _all(connection, chosen)}
     new, changed = [], []
     for state in states:
         if (before := known.get((state["region_id"], state["stream_id"]))) is None:

@@ -13,7 +13,7 @@ Part = Literal["summary", "forecast", "peak", "details"]
 PARTS: tuple[Part, ...] = get_args(Part)
 
 
-def save(connection: Connection, parts: Mapping[int, dict[Part, Document] | None]) -> None:
+def save(connection: Connection, parts: Mapping[int, Mapping[Part, object] | None]) -> None:
     """By region id; None removes a region's."""
     connection.execute(delete(results).where(results.c.region_id.in_(parts)))
     if rows := [{"region_id": region, **each} for region, each in parts.items() if each]:

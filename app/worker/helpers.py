@@ -4,6 +4,7 @@ They are processes because Python runs one thread at a time, and they yield the 
 pages stay quick. They start when there is work, and end when there has been none for a while.
 """
 
+import gc
 import logging
 import os
 import signal
@@ -70,6 +71,8 @@ def _help(settings: Settings) -> None:
         return stopping.is_set() or not (parent and parent.is_alive())
 
     with open_installation(settings) as installation:
+        # What is loaded by now stays, and looking through it again would be wasted.
+        gc.freeze()
         hand, busy_at = Hand(installation), time.monotonic()
         while not should_stop() and time.monotonic() - busy_at < _IDLE_SECONDS:
             try:

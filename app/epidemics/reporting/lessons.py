@@ -13,6 +13,7 @@ from app.domain.series import Series
 Lesson = TypeVar("Lesson")
 # By the digest of all that they were learned from, then by subject. Values are fit for JSON.
 Notes = Mapping[str, Mapping[str, Any]]
+_DAYS_KEPT = 6
 
 
 class Lessons:
@@ -27,23 +28,31 @@ class Lessons:
         self, name: str, learn: Callable[[int], Lesson], restore: Callable[[Any], Lesson]
     ) -> Callable[[int], Lesson]:
         """`restore` takes a lesson's fields as nested lists."""
+        known: dict[int, Lesson] = {}
 
-        @cache
         def through(day: int) -> Lesson:
-            noted = self._notes.get(self._digest(day), {}).get(name) if self._notes else None
-            lesson = learn(day) if noted is None else restore(noted)
-            self._learned.setdefault(day, {})[name] = lesson
-            return lesson
+            if day in known:
+                return known[day]
+            if self._notes and name in (noted := self._notes.get(self._digest(day), {})):
+                known[day] = restore(noted[name])
+            else:
+                known[day] = self._learned.setdefault(day, {})[name] = learn(day)
+            return known[day]
 
         return through
 
+    @property
+    def has_learned(self) -> bool:
+        """Anything that the notes lacked."""
+        return bool(self._learned)
+
     def notes(self) -> Notes:
-        """Those of the last two days that were asked about."""
-        return {
-            digest: {**self._notes.get(digest, {}), **_plain(self._learned[day])}
-            for day in sorted(self._learned)[-2:]
-            for digest in [self._digest(day)]
-        }
+        """The newest few; a drop in the data is judged by the habits of its own time."""
+        notes = dict(self._notes)
+        for day in sorted(self._learned)[-_DAYS_KEPT:]:
+            digest = self._digest(day)
+            notes[digest] = {**notes.get(digest, {}), **_plain(self._learned[day])}
+        return dict(list(notes.items())[-_DAYS_KEPT:])
 
     def _digest_through(self, day: int) -> str:
         past = self._series.window(day, day)

@@ -176,8 +176,9 @@ class Stages:
             else:
                 runs.remove(connection, region_id)
                 book.close()
-        notes = {region_id: _notes_of(each) for region_id, each in by_id.items()}
-        bulletins.mark_concluded(connection, self._snapshot.version, notes)
+            if (it := each.filtered) and it.analysis.reports.lessons.has_learned:
+                bulletins.save_notes(connection, region_id, _notes_of(each))
+        bulletins.mark_concluded(connection, by_id, self._snapshot.version)
 
     def _write(
         self, regions: Sequence[_Region], save: Callable[[Connection, Sequence[_Region]], None]
