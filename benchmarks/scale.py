@@ -35,7 +35,8 @@ def new_days(nation: Nation, days: int) -> list[float]:
     with nation.serving() as api:
         seconds = [nation.update(api, nation.rows(nation.next_day())) for _ in range(days)]
     print(
-        f"  new days: {', '.join(f'{each:.1f}' for each in seconds)} s, after a POST of {nation.post_seconds:.1f} s; "
+        f"  new days: {', '.join(f'{each:.1f}' for each in seconds)} s, "
+        f"after a POST of {nation.post_seconds:.1f} s; "
         f"{nation.most_memory / 1e9:.2f} GB of memory, {first_load / 1e9:.2f} before",
         flush=True,
     )

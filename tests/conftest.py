@@ -72,6 +72,13 @@ def postgres_template(postgres):
         yield make_url(url).database
 
 
+@pytest.fixture(scope="session")
+def sqlite_template(tmp_path_factory):
+    file = tmp_path_factory.mktemp("migrated") / "test.sqlite"
+    with open_installation(Settings(database_url=f"sqlite:///{file}")):
+        return file
+
+
 @pytest.fixture(params=["sqlite", "postgresql"])
 def backend(request):
     return request.param
@@ -88,6 +95,7 @@ def empty_database_url(backend, request, tmp_path):
 @pytest.fixture
 def database_url(backend, request, tmp_path):
     if backend == "sqlite":
+        shutil.copy(request.getfixturevalue("sqlite_template"), tmp_path / "test.sqlite")
         yield f"sqlite:///{tmp_path}/test.sqlite"
     else:
         template = request.getfixturevalue("postgres_template")

@@ -4,8 +4,8 @@ from datetime import timedelta
 
 import pytest
 
-from app.services import snapshot
 from app.services.heartbeat import send_heartbeat
+from app.services.updating.stages import Stages
 from tests.support.data import rows
 from tests.support.on_call import CALM, on_both_databases
 
@@ -180,7 +180,7 @@ def test_the_heartbeat_stops_while_notices_are_not_being_sent(desk, beats):
 def test_the_heartbeat_stops_while_a_region_cannot_be_computed(desk, beats, monkeypatch):
     desk.post(rows(CALM))
     with monkeypatch.context() as patch:
-        patch.setattr(snapshot.Snapshot, "filter", lambda *_, **__: 1 / 0)
+        patch.setattr(Stages, "_filter_group", lambda *_, **__: 1 / 0)
         desk.work()
     assert not beats()
     desk.work()

@@ -81,13 +81,20 @@ def test_three_rows_in_five_weeks_are_said_to_be_sparse(service):
     assert "The data is sparse" in service.client.get("/monitors/fever/regions/north").text
 
 
-def test_a_silent_region_is_stale_and_an_old_monitor_is_shown_as_of_its_last_date(service):
+def test_a_region_that_falls_silent_is_stale_for_as_long_as_it_is(service):
     service.create(regions=["north", "south"])
     service.load(rows([50] * 30) + rows([50] * 30, region="south", end=TODAY - timedelta(10)))
     assert service.states() == {"north": "quiet", "south": "stale"}
     service.clock.skip(days=10)
     assert service.states() == {"north": "stale", "south": "stale"}
     service.clock.skip(days=400)
+    assert service.states() == {"north": "stale", "south": "stale"}
+
+
+def test_a_monitor_of_old_data_is_shown_as_of_its_last_date(service):
+    service.clock.skip(days=400)
+    service.create(regions=["north", "south"])
+    service.load(rows([50] * 30) + rows([50] * 30, region="south", end=TODAY - timedelta(10)))
     status = service.get("status")
     assert (status["historical"], status["as_of"]) == (True, str(TODAY))
     assert service.states() == {"north": "quiet", "south": "stale"}
@@ -99,7 +106,11 @@ def test_the_openapi_document_describes_errors_as_problems(service):
     document = service.client.get("/openapi.json").json()
     operation = document["paths"]["/api/v1/monitors/{monitor}/observations"]["post"]
     assert list(operation["responses"]["default"]["content"]) == ["application/problem+json"]
-    assert set(operation["requestBody"]["content"]) == {"application/json", "text/csv"}
+    assert set(operation["requestBody"]["content"]) == {
+        "application/json",
+        "text/csv",
+        "application/octet-stream",
+    }
     assert operation["security"] == [{"HTTPBearer": []}]
 
 
