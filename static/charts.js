@@ -21,6 +21,7 @@
       ? value.replace(/\d+,\d+,\d+/, (rgb) => DARK[rgb] ?? rgb)
       : value;
 
+  const NARROW = 500;
   const charts = () => document.querySelectorAll(".chart");
 
   // There is no time to redraw for paper, so the print styles scale what is on the screen.
@@ -39,6 +40,11 @@
       const { data, layout } = JSON.parse(chart.source, isDark ? darken : undefined);
       // On a touch screen, a drag must scroll the page.
       if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false;
+      if (innerWidth < NARROW) {
+        layout.font.size = 11;
+        layout.margin.l = 0;
+        Object.assign(layout.legend, { xref: "container", x: 0, entrywidth: 0.5, entrywidthmode: "fraction" });
+      }
       chart.style.minHeight = `${layout.height}px`;
       Plotly.react(chart, data, layout, options);
       makeScalable(chart);

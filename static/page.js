@@ -22,14 +22,15 @@ document.addEventListener("click", (event) => {
 {
   const BUSY_SECONDS = 1;
   const IDLE_SECONDS = 4;
-  // A feed turns late with no change to any result.
+  // Dates move on with no change to any result.
   const OLDEST_SECONDS = 300;
   const FOCUSABLE = "a[href], button, input, select, textarea, summary, [tabindex]";
 
   const main = document.querySelector("main");
   const marker = () => main.querySelector("[data-pulse]");
   const say = (name, isSo) => (marker().querySelector(`[data-${name}]`).hidden = !isSo);
-  const isAwaiting = () => main.querySelector("[data-awaiting]");
+  // While the worker is on something that the page awaits, its element says how often to look.
+  const patience = () => Number(main.querySelector("[data-awaiting]")?.dataset.awaiting ?? OLDEST_SECONDS);
   let drawnAt = Date.now();
   let isEdited = false;
   main.addEventListener("input", () => (isEdited = true));
@@ -67,11 +68,11 @@ document.addEventListener("click", (event) => {
     marker().querySelector("progress")?.setAttribute("value", pulse.filtered);
     const isChanged = pulse.version !== marker().dataset.version;
     if (isEdited || "answer" in marker().dataset) say("outdated", isChanged);
-    else if (isChanged || isAwaiting() || Date.now() - drawnAt > 1000 * OLDEST_SECONDS) await redraw();
+    else if (isChanged || Date.now() - drawnAt >= 1000 * patience()) await redraw();
   };
 
   const follow = () => {
-    const seconds = "busy" in marker().dataset || isAwaiting() ? BUSY_SECONDS : IDLE_SECONDS;
+    const seconds = "busy" in marker().dataset ? BUSY_SECONDS : Math.min(IDLE_SECONDS, patience());
     setTimeout(async () => {
       if (!document.hidden) await check().catch(() => say("unreachable", true));
       follow();

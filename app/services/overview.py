@@ -66,6 +66,10 @@ class Overview:
         return {each.region.key: each.state for each in self.status.regions}
 
     @property
+    def has_results(self) -> bool:
+        return any(each.summary for each in self.status.regions)
+
+    @property
     def late_feeds(self) -> int:
         return sum(len(each.late) for each in self.streams)
 

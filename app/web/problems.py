@@ -22,6 +22,7 @@ from app.domain.errors import (
 from app.web.rendering import render
 
 MEDIA_TYPE = "application/problem+json"
+_PLAINER = {403: "Not allowed", 409: "That was not possible", 422: "That did not work"}
 
 
 class ProblemDocument(BaseModel):
@@ -45,7 +46,7 @@ def problem_response(
 ) -> Response:
     title = HTTPStatus(status).phrase
     if wants_page(request):
-        return render(request, "error.html", {"title": title, "detail": detail}, status)
+        return render(request, "error.html", {"title": _PLAINER.get(status, title), "detail": detail}, status)
     document = {
         "type": "about:blank",
         "title": title,

@@ -53,6 +53,7 @@ def test_the_overview_puts_trouble_first_and_never_calls_a_silent_region_quiet(s
     for page in (read(service, FEVER), read(service, "/"), read(service, f"{FEVER}/report")):
         assert re.search(r"north is in alarm\.? The chance of an epidemic there is >99%", page)
         assert "1 feed is late" in page
+    assert "Not reporting Unknown was <1% Unknown Unknown" in read(service, FEVER)
     assert "Waiting for silent (last 8 Oct)" in read(service, FEVER)
     listed = [(it["region"], it["state"]) for it in table_at(service.client, FEVER, "regions")]
     assert listed == [("north", "alarm"), ("silent", "stale"), ("calm", "quiet")]
