@@ -43,7 +43,8 @@
       if (innerWidth < NARROW) {
         layout.font.size = 11;
         layout.margin.l = 0;
-        Object.assign(layout.legend, { xref: "container", x: 0, entrywidth: 0.5, entrywidthmode: "fraction" });
+        layout.legend.font = { size: 10 };
+        if (layout.xaxis.type === "date") Object.assign(layout.xaxis, { nticks: 4, tickangle: 0 });
       }
       chart.style.minHeight = `${layout.height}px`;
       Plotly.react(chart, data, layout, options);

@@ -46,7 +46,9 @@ def problem_response(
 ) -> Response:
     title = HTTPStatus(status).phrase
     if wants_page(request):
-        return render(request, "error.html", {"title": _PLAINER.get(status, title), "detail": detail}, status)
+        return render(
+            request, "error.html", {"title": _PLAINER.get(status, title), "detail": detail}, status
+        )
     document = {
         "type": "about:blank",
         "title": title,

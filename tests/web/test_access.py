@@ -1,12 +1,18 @@
 import re
 
 import pytest
-from sqlalchemy import select
+from alembic import command
+from alembic.config import Config
+from sqlalchemy import select, text
 
 from app.domain.errors import ConflictError
 from app.domain.roles import Role
+from app.resources import MIGRATIONS
 from app.services import access
+from app.settings import Settings
+from app.store.database import Database, database_url
 from app.store.tables.access import api_keys
+from app.worker.queue import open_installation
 from tests.support.data import configuration
 
 HTML = {"accept": "text/html"}
@@ -93,3 +99,22 @@ def test_signing_in_returns_to_the_page_asked_for_on_this_site_only(service, wan
     assert (
         browser.post("/sign-in", data={"key": key, "next": wanted}).headers["location"] == reached
     )
+
+
+def test_a_key_and_a_session_from_the_first_release_still_work(empty_database_url, tmp_path):
+    settings = Settings(database_url=empty_database_url, data_dir=tmp_path)
+    database, config = Database(database_url(settings)), Config()
+    config.set_main_option("script_location", str(MIGRATIONS))
+    given = {"key": access.hashed("k"), "pass": access.hashed("s"), "at": "2999-01-01 00:00:00.0"}
+    with database.writing() as connection:
+        config.attributes["connection"] = connection
+        command.upgrade(config, "0001")
+        for statement in (
+            "fl_api_keys (name, role, token_hash, created_at) VALUES ('desk', 'viewer', :key, :at)",
+            "fl_passes (token_hash, kind, key_id, expires_at) VALUES (:pass, 'session', 1, :at)",
+        ):
+            connection.execute(text(f"INSERT INTO {statement}"), given)
+    database.close()
+    with open_installation(settings) as installation:
+        assert access.caller_with_key(installation, "k") == access.Caller("desk", Role.VIEWER)
+        assert access.caller_with_session(installation, "s").label == "key desk"

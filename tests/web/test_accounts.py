@@ -64,6 +64,13 @@ def test_the_command_adds_a_user_with_an_argon2id_hash_or_an_invitation(commands
     assert PasswordHasher().verify(stored, PASSWORD)
 
 
+def test_the_command_limits_a_key_to_a_monitor_that_may_not_exist_yet(commands):
+    made = commands.run("key", "create", "ward", "--role", "feed", "--monitor", "flu")
+    assert re.fullmatch(r"fl_\S+\n", made.stdout)
+    assert "no monitor 'flu' yet" in made.stderr
+    assert commands.run("key", "list").stdout.endswith("in use\tonly flu\n")
+
+
 @pytest.mark.parametrize(
     ("email", "role", "password"),
     [

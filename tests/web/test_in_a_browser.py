@@ -177,6 +177,7 @@ def test_every_page_fits_a_phone_and_passes_axe_in_light_and_dark(server, chromi
         *("/monitors/fever", REGION_PATH, f"{REGION_PATH}/detection-map?cost=7"),
         *(f"/monitors/fever/settings{part}" for part in settings),
         *("/monitors/fever/report", "/monitors/fever/track-record", "/docs"),
+        *("/monitors/fever/alarms", "/monitors/fever/data", "/monitors/empty"),
     ]
     server.client.create("empty")
     with visit(chromium, server) as page:

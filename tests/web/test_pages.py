@@ -129,7 +129,7 @@ def test_every_chart_is_valid_and_downloads_what_it_shows(service, model):
         )
         assert len(charts) == page.count('class="chart"') > 0
         for name, figure, link in charts:
-            Figure(json.loads(figure))
+            Figure(json.loads(figure, parse_constant=pytest.fail))
             assert html.unescape(link) == f"?csv={name}"
             assert table_at(service.client, path, name), name
             names.append(name)
