@@ -21,13 +21,13 @@ from app.store import credentials, users
 SESSION_LIFETIME = timedelta(hours=12)
 _LIFETIMES = {
     "session": SESSION_LIFETIME,
-    "link": timedelta(hours=1),
     "reusable_link": timedelta(days=1),
     "founding_link": timedelta(hours=1),
     "founding_session": SESSION_LIFETIME,
     "invitation": timedelta(days=3),
 }
 _SESSION_KINDS = ("session", "founding_session")
+# A plain link is one that an earlier release printed.
 _OPENS = {"link": "session", "reusable_link": "session", "founding_link": "founding_session"}
 
 
@@ -113,11 +113,6 @@ def caller_with_session(installation: Installation, token: str) -> Caller | None
         csrf_token=hashed(f"csrf {token}"),
         may_create_first_admin=may_found,
     )
-
-
-def create_link(installation: Installation) -> str:
-    with installation.database.writing() as connection:
-        return issue(installation, connection, "link")
 
 
 def create_founding_link(installation: Installation) -> str:

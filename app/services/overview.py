@@ -13,7 +13,7 @@ from app.domain.monitor import Stream
 from app.services.endpoints import Failing, failing_endpoints
 from app.services.freshness import Feed, feeds_of
 from app.services.status import MonitorStatus, RegionStatus, State, monitor_status
-from app.store import alarms
+from app.store import alarms, webhooks
 from app.store.monitors import StoredMonitor
 
 URGENCY: tuple[State, ...] = ("alarm", "watch", "stale", "warming_up", "quiet")
@@ -109,7 +109,14 @@ def overview_of(connection: Connection, monitor: StoredMonitor, now: datetime) -
         for each in alarms.page(connection, monitor.id, is_open=True)
         if each.announced and not each.acknowledged_at and each.region in keys
     ]
-    return Overview(status, streams, failing_endpoints(connection, now), unanswered)
+    return Overview(status, streams, failing_for(connection, monitor, now), unanswered)
+
+
+def failing_for(connection: Connection, monitor: StoredMonitor, now: datetime) -> list[Failing]:
+    """The failing webhooks that this monitor pages, or escalates to."""
+    own = [each for each in webhooks.page(connection) if each.monitor_id in (None, monitor.id)]
+    reached = {webhook_id for each in own for webhook_id in (each.id, each.escalate_to)}
+    return [each for each in failing_endpoints(connection, now) if each.id in reached]
 
 
 def urgency(region: RegionStatus) -> tuple[int, float, str]:

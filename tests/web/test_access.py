@@ -64,7 +64,7 @@ def test_a_feeds_key_opens_no_session(service):
 
 
 def test_a_link_signs_in_once_and_its_session_can_only_read(service):
-    token, browser = access.create_link(service.installation), service.anonymous()
+    token, browser = access.create_founding_link(service.installation), service.anonymous()
     assert "httponly" in browser.get(f"/sign-in?token={token}").headers["set-cookie"].lower()
     assert service.anonymous().get(f"/sign-in?token={token}").status_code == 401
     assert browser.get("/api/v1/monitors").status_code == 200
@@ -74,9 +74,11 @@ def test_a_link_signs_in_once_and_its_session_can_only_read(service):
 
 
 def test_links_and_sessions_expire_and_signing_out_ends_a_session(service):
-    unused = access.create_link(service.installation)
+    unused = access.create_founding_link(service.installation)
     stays, leaves = (
-        access.session_from_link(service.installation, access.create_link(service.installation))
+        access.session_from_link(
+            service.installation, access.create_founding_link(service.installation)
+        )
         for _ in range(2)
     )
     service.anonymous().post("/sign-out", headers={"cookie": f"feverline_session={leaves}"})

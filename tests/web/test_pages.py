@@ -71,12 +71,15 @@ def test_the_overview_puts_trouble_first_and_never_calls_a_silent_region_quiet(s
 @on_sqlite
 def test_the_overview_shows_an_endpoint_that_fails(service, dead_end):
     service.create(particles=200)
-    service.add_webhook(dead_end)
+    service.create("other")
+    service.add_webhook(dead_end, monitor="fever")
     service.load(rows(rising()))
     for _ in range(4):
         service.clock.skip(minutes=5)
         service.deliver()
-    assert "Notices are not getting through" in words_of(service.browser_with(Role.VIEWER).get("/"))
+    viewer = service.browser_with(Role.VIEWER)
+    pages = [words_of(viewer.get(path)) for path in ("/", FEVER, "/monitors/other")]
+    assert [page.count("Notices are not getting through") for page in pages] == [1, 1, 0]
 
 
 @on_sqlite

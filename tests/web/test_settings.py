@@ -158,7 +158,10 @@ def test_bad_input_is_named_on_the_same_page_and_changes_nothing(analyst, servic
     assert service.call("GET", "/monitors/fever") == before
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    ("backend", "encoding"),
+    [("postgresql", "utf-8"), ("sqlite", "utf-8-sig"), ("sqlite", "utf-16"), ("sqlite", "cp1252")],
+)
 def test_outlines_are_matched_by_whichever_property_names_the_regions(analyst, encoding):
     features = (
         square(10, 51, code="NÓRTH", fid=6),
@@ -169,6 +172,7 @@ def test_outlines_are_matched_by_whichever_property_names_the_regions(analyst, e
     assert "2 regions, matched by code; 1 feature matched no region" in words_of(
         analyst.browser.get(answer.headers["location"])
     )
+    analyst.service.load(rows([1], denominator=10))
     page = analyst.browser.get("/").text
     corners = dict(re.findall(r'regions/(\w+)" tabindex.*?class="area" d="M\d+ (\d+)', page))
     assert corners == {"north": "500", "06": "930"}
