@@ -42,14 +42,14 @@ def _reinterpret(source: Any, result: Any) -> Any:
     return intrinsic(lambda _typing, _value: (result(source), generate))
 
 
-_bits_of = _reinterpret(numba.float32, numba.int32)
-_float_of = _reinterpret(numba.int32, numba.float32)
+bits_of = _reinterpret(numba.float32, numba.int32)
+float_of = _reinterpret(numba.int32, numba.float32)
 
 # ln 2 in two parts, so that multiplying the first by an exponent is exact.
 _LN2_HIGH = f32(45426 / 65536)
 _LN2_LOW = f32(np.log(2) - 45426 / 65536)
 _LOG2_E = f32(1 / np.log(2))
-_BITS_OF_ROOT_HALF = int(np.float32(np.sqrt(0.5)).view(np.int32))
+BITS_OF_ROOT_HALF = int(np.float32(np.sqrt(0.5)).view(np.int32))
 _QUARTER_TURN = f32(np.pi / 2)
 
 
@@ -62,9 +62,9 @@ def clamp(value: Scalar, low: Scalar, high: Scalar) -> Scalar:
 @inlined
 def log(value: Scalar) -> Scalar:
     """For positive, normal floats."""
-    bits = _bits_of(value)
-    exponent = i32(i32(bits - _BITS_OF_ROOT_HALF) >> 23)
-    mantissa = _float_of(i32(bits - (exponent << 23)))
+    bits = bits_of(value)
+    exponent = i32(i32(bits - BITS_OF_ROOT_HALF) >> 23)
+    mantissa = float_of(i32(bits - (exponent << 23)))
     ratio = (mantissa - f32(1)) / (mantissa + f32(1))
     square = ratio * ratio
     tail = f32(2 / 3) + square * (f32(2 / 5) + square * (f32(2 / 7) + square * f32(2 / 9)))
@@ -86,7 +86,7 @@ def exp(value: Scalar) -> Scalar:
     rest = value - twos * _LN2_HIGH - twos * _LN2_LOW
     series = f32(1 / 24) + rest * (f32(1 / 120) + rest * f32(1 / 720))
     series = f32(1) + rest * (f32(1) + rest * (f32(1 / 2) + rest * (f32(1 / 6) + rest * series)))
-    return series * _float_of(i32((i32(twos) + 127) << 23))
+    return series * float_of(i32((i32(twos) + 127) << 23))
 
 
 @inlined

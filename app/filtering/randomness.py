@@ -89,17 +89,6 @@ def _box_muller(first: Scalar, second: Scalar) -> tuple[Scalar, Scalar]:
     return radius * sine, radius * cosine
 
 
-@inlined
-def four_normals(
-    index: Scalar, block: Scalar, day: Scalar, purpose: Scalar, key_low: Scalar, key_high: Scalar
-) -> tuple[Scalar, Scalar, Scalar, Scalar]:
-    """One particle's column of `RandomStream.normals`, for a kernel that needs very many."""
-    words = philox(u32(index), u32(block), u32(day), u32(purpose), u32(key_low), u32(key_high))
-    first, second = _box_muller(_to_unit_interval(words[0]), _to_unit_interval(words[1]))
-    third, fourth = _box_muller(_to_unit_interval(words[2]), _to_unit_interval(words[3]))
-    return first, second, third, fourth
-
-
 @kernel
 def _fill_uniform(
     draws: Floats32, key_low: int, key_high: int, first_day: int, purpose: int, block: int

@@ -78,6 +78,24 @@ def descendants(cloud: Floats32, ancestors: Integers) -> Floats32:
 
 @kernel
 def _gather(chosen: Floats32, cloud: Floats32, ancestors: Integers) -> None:
-    for field in range(cloud.shape[0]):
+    # Four rows share each look-up of a parent. Past the last row, that one is copied again.
+    last = len(cloud) - 1
+    for first in range(0, len(cloud), 4):
+        second, third, fourth = min(first + 1, last), min(first + 2, last), min(first + 3, last)
         for index in range(len(ancestors)):
-            chosen[field, index] = cloud[field, u64(ancestors[index])]
+            parent = u64(ancestors[index])
+            chosen[first, index] = cloud[first, parent]
+            chosen[second, index] = cloud[second, parent]
+            chosen[third, index] = cloud[third, parent]
+            chosen[fourth, index] = cloud[fourth, parent]
+
+
+@kernel
+def chosen_by(chances: Floats32, offset: float) -> Integers:
+    """Indices, each with its own chance, drawn systematically so that their number varies least."""
+    chosen, count, reached, due = np.empty(len(chances), np.int64), 0, 0.0, 1.0
+    for index in range(len(chances)):
+        reached += chances[index]
+        if reached + offset >= due:
+            chosen[count], count, due = index, count + 1, np.floor(reached + offset) + 1
+    return chosen[:count]

@@ -4,7 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import logsumexp, softmax
 
-from app.filtering.weights import Weights, residual_ancestors, systematic_ancestors
+from app.filtering.weights import (
+    Weights,
+    chosen_by,
+    descendants,
+    residual_ancestors,
+    systematic_ancestors,
+)
 
 LOG_WEIGHTS = st.lists(st.floats(-200, 0, width=32), min_size=1, max_size=60).map(np.float32)
 
@@ -37,3 +43,18 @@ def test_residual_resampling_gives_each_its_whole_share_and_is_unbiased():
     children = [np.bincount(residual_ancestors(weights, random), minlength=5) for _ in range(4000)]
     assert (np.min(children, axis=0) == np.floor(due)).all()
     np.testing.assert_allclose(np.mean(children, axis=0), due, atol=0.03)
+
+
+@pytest.mark.parametrize("rows", [1, 4, 7])
+def test_descendants_are_their_ancestors_columns(rows):
+    cloud = np.random.default_rng(0).random((rows, 50), np.float32)
+    ancestors = np.sort(np.random.default_rng(1).integers(50, size=50))
+    np.testing.assert_array_equal(descendants(cloud, ancestors), cloud[:, ancestors])
+
+
+@pytest.mark.parametrize("offset", [0.001, 0.4, 0.999])
+def test_the_chosen_are_where_the_summed_chances_pass_a_whole_number(offset):
+    chances = np.random.default_rng(0).choice(np.float32([0, 0.003, 0.2, 1]), 1001)
+    reached = np.floor(np.cumsum(chances, dtype=np.float64) + offset)
+    expected = np.flatnonzero(np.diff(reached, prepend=0))
+    np.testing.assert_array_equal(chosen_by(chances, offset), expected)

@@ -6,18 +6,19 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from app.domain.arrays import Booleans, Floats32
+from app.domain.arrays import Floats32
 from app.domain.monitor import Region
 from app.epidemics.climate import Climate
 from app.epidemics.mechanistic import BACKGROUND
 from app.epidemics.outbreak.imprecise import NOISE_MEAN, NOISE_SD, signal_bounds, weigh_imprecisely
 from app.epidemics.reporting.reports import Reports
 from app.epidemics.reporting.sensors import Sensor
-from app.epidemics.waves.kernels import DEPLETED, EXISTENCE, INFECTED
+from app.epidemics.waves.kernels import DEPLETED, INFECTED, jump
 from app.epidemics.waves.model import WaveModel
 from app.epidemics.waves.parameters import WaveParameters
 from app.filtering.particle_filter import Cloud
 from app.filtering.randomness import Purpose, RandomStream
+from app.filtering.weights import chosen_by
 
 
 class OutbreakParameters(WaveParameters):
@@ -95,6 +96,10 @@ class CalibratedOutbreakModel(OutbreakModel):
         cloud[BACKGROUND] = self._log_background
         return cloud
 
+    def move(self, cloud: Cloud, days: range, random: RandomStream) -> None:
+        """With gain and background given, no later climate is worth learning."""
+        self.foresee(cloud, days, random, self._series.first_day)
+
     def sensor(self, stream: int, day: int, level: float) -> Sensor:
         period = self._series.streams[stream].days
         return Sensor(NOISE_SD * self._scale * self._whole(0) / level, period, (period - 1) / 2)
@@ -108,23 +113,22 @@ class CalibratedOutbreakModel(OutbreakModel):
         values = {index: it for index, it in enumerate(completed.tolist()) if not math.isnan(it)}
         if not values:
             return None
-        exponents = self._priors.report_exponent_low, self._priors.report_exponent_high
-        gain = self._strength * self._whole(0)
-        bounds = {
-            days: signal_bounds(self._mean_of_recent(cloud, day, days), gain, *exponents)
-            for days in {streams[index].days for index in values}
-        }
-        log_weights, surprised = np.zeros((2, cloud.shape[1]), np.float32)
         # The target comes last, so that `surprised` is about its report.
-        for index in reversed(values):
+        by_period: dict[int, list[float]] = {}
+        for index, value in values.items():
+            scaled = value / self._whole(index) / self._scale
+            by_period.setdefault(streams[index].days, []).insert(0, scaled)
+        exponents = self._priors.report_exponent_low, self._priors.report_exponent_high
+        log_weights, surprised = np.zeros((2, cloud.shape[1]), np.float32)
+        for days, reports in reversed(by_period.items()):
+            part = self._mean_of_recent(cloud, day, days)
             weigh_imprecisely(
                 log_weights,
                 surprised,
-                bounds[streams[index].days],
-                values[index] / self._whole(index) / self._scale,
+                signal_bounds(part, self._strength * self._whole(0), *exponents),
+                np.array(reports),
                 self._strength / self._scale,
                 self._surprise_probability,
-                exponents[0] < exponents[1],
                 self._priors.normalise_likelihood,
             )
         if 0 in values:
@@ -138,11 +142,16 @@ class CalibratedOutbreakModel(OutbreakModel):
             self._drift(cloud, climate, noise)
         self._run_day(cloud, day, random)
 
-    def _place(self, cloud: Cloud, part: Floats32, is_rise: Booleans) -> None:
-        depleted = cloud[DEPLETED].copy()
-        super()._place(cloud, part, is_rise)
-        cloud[DEPLETED] = np.maximum(cloud[DEPLETED], depleted)
-        cloud[BACKGROUND], cloud[EXISTENCE] = self._log_background, 1
+    def _blank(self, size: int) -> Cloud:
+        """Further streams need no rows here, because nothing is learned about them."""
+        return np.zeros((self._recent.stop, size), np.float32)
+
+    def _jump(
+        self, cloud: Cloud, day: int, surprised: Floats32, offset: float, reported: float
+    ) -> None:
+        chosen = chosen_by(self.jump_share * surprised, offset)
+        levels = self._mean_of_recent(cloud, day, self._period)
+        jump(cloud, chosen, levels, reported, self._ceiling, self._exponent)
 
 
 def build_outbreak(parameters: OutbreakParameters, region: Region, reports: Reports) -> WaveModel:

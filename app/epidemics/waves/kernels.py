@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from app.domain.arrays import Floats, Floats32
+from app.domain.arrays import Floats, Floats32, Integers
 from app.epidemics.mechanistic import BACKGROUND
-from app.filtering.kernels import Scalar, clamp, exp, f32, inlined, kernel, log, normal_below
-from app.filtering.randomness import four_normals
+from app.filtering.kernels import Scalar, clamp, exp, f32, inlined, kernel, log
+from app.filtering.quick import LN2, LOG2_E, exp2, log2, multiply_add, normal_share
+from app.filtering.quick_noise import direction, next_words, squared_radius, start_sequences
 
 # Rows of a cloud. A score is a parameter's place in its prior, on the normal scale. `INFECTED`
 # and `DEPLETED` (1 - s) are shares of the population, in the scale of `APPLIED_GAIN`.
@@ -30,6 +31,8 @@ from app.filtering.randomness import four_normals
 # An existence of exactly 0 or 1 marks a sampled world; the filter's stays between these.
 LEAST_EXISTENCE, MOST_EXISTENCE = f32(1e-6), f32(1 - 1e-4)
 SUB_STEPS = 10
+# So many particles' working rows fit the processor's nearest cache.
+_BATCH = 128
 _SURVIVAL = f32(0.999)
 _REST_DAYS = f32(150)
 # As shares of the background: a new outbreak's typical size, and that at which one is over.
@@ -44,43 +47,69 @@ def _power(base: Scalar, exponent: Scalar) -> Scalar:
     return exp(exponent * log(clamp(base, _TINY, f32(1e20))))
 
 
-@inlined
-def _sub_step(
-    depleted: Scalar, infected: Scalar, rates: Scalar, first: Scalar, second: Scalar
-) -> tuple[Scalar, Scalar]:
-    transmission, recovery, mixing, one_person = rates
-    infections = transmission * infected * _power(f32(1) - depleted, mixing)
-    recoveries = recovery * infected
-    infections += np.sqrt(infections * one_person) * first
-    recoveries += np.sqrt(recoveries * one_person) * second
-    depleted = clamp(depleted + infections, f32(0), f32(1))
-    return depleted, clamp(infected + infections - recoveries, f32(0), f32(1))
-
-
 @kernel
 def run_day(
     cloud: Floats32, population: float, day: int, purpose: int, low: int, high: int
 ) -> None:
-    """Skvortsov and Ristic's eqs. 1, 2 and 4, in ten Euler-Maruyama steps."""
-    depleted, infected = cloud[DEPLETED], cloud[INFECTED]
-    transmission, recovery, mixing = cloud[TRANSMISSION], cloud[RECOVERY], cloud[MIXING]
+    """Skvortsov and Ristic's eqs. 1, 2 and 4, in ten Euler-Maruyama steps.
+
+    A flow of mean rate * exposure has the variance rate * exposure / population. With the rates'
+    roots at hand, both flows and their noise share one square root. The work is cut into short
+    loops, whose rounds the processor can overlap.
+    """
     step, one_person = f32(1 / SUB_STEPS), f32(1 / population)
-    for pair in range(SUB_STEPS // 2):
-        for k in range(len(infected)):
-            noise = four_normals(k, pair, day, purpose, low, high)
-            rates = (step * transmission[k], step * recovery[k], mixing[k], one_person)
-            gone, ill = _sub_step(depleted[k], infected[k], rates, noise[0], noise[1])
-            depleted[k], infected[k] = _sub_step(gone, ill, rates, noise[2], noise[3])
+    sequences, words = np.empty((4, _BATCH), np.uint32), np.empty((2, _BATCH), np.uint32)
+    batch = np.zeros((7, _BATCH), np.float32)
+    root_transmission, root_recovery, mixing = batch[0], batch[1], batch[2]
+    infected, depleted, root_spreading, variance = batch[3], batch[4], batch[5], batch[6]
+    for start in range(0, cloud.shape[1], _BATCH):
+        for row in range(TRANSMISSION, DEPLETED + 1):
+            _copy(batch[row - TRANSMISSION], cloud[row][start:])
+        for k in range(_BATCH):
+            root_transmission[k] = np.sqrt(root_transmission[k])
+            root_recovery[k] = np.sqrt(root_recovery[k])
+        start_sequences(sequences, start, day, purpose, low, high)
+        for _ in range(SUB_STEPS):
+            for k in range(_BATCH):
+                words[0, k], words[1, k] = next_words(sequences, k)
+                root_spreading[k] = f32(0.5) * mixing[k] * log2(f32(1) - depleted[k])
+            for k in range(_BATCH):
+                variance[k] = one_person * squared_radius(words[0, k])
+                root_spreading[k] = root_transmission[k] * exp2(root_spreading[k])
+            for k in range(_BATCH):
+                exposure, (sine, cosine) = step * infected[k], direction(words[1, k])
+                radius = np.sqrt(exposure * variance[k])
+                infections = _flow(root_spreading[k], exposure, radius * sine)
+                recoveries = _flow(root_recovery[k], exposure, radius * cosine)
+                depleted[k] = clamp(depleted[k] + infections, f32(0), f32(1))
+                infected[k] = clamp(infected[k] + infections - recoveries, f32(0), f32(1))
+        _copy(cloud[INFECTED][start:], infected)
+        _copy(cloud[DEPLETED][start:], depleted)
+
+
+@inlined
+def _flow(root_rate: Scalar, exposure: Scalar, noise: Scalar) -> Scalar:
+    return root_rate * multiply_add(root_rate, exposure, noise)
+
+
+@inlined
+def _copy(target: Floats32, source: Floats32) -> None:
+    for k in range(min(len(target), len(source))):
+        target[k] = source[k]
 
 
 @kernel
-def apply_parameters(cloud: Floats32, bounds: Floats, exponent: float) -> None:
-    """Rates from their scores. A new gain changes the numbers of people, and not the level."""
+def apply_scores(cloud: Floats32, bounds: Floats) -> None:
     for row in range(len(bounds)):
         score, rate = cloud[TRANSMISSION_SCORE + row], cloud[TRANSMISSION + row]
         low, width = f32(bounds[row, 0]), f32(bounds[row, 1] - bounds[row, 0])
         for k in range(len(score)):
-            rate[k] = low + width * normal_below(score[k])
+            rate[k] = multiply_add(width, normal_share(score[k]), low)
+
+
+@kernel
+def apply_gain(cloud: Floats32, exponent: float) -> None:
+    """A new gain changes the numbers of people, and not the level."""
     wanted, applied = cloud[LOG_GAIN], cloud[APPLIED_GAIN]
     infected, depleted = cloud[INFECTED], cloud[DEPLETED]
     for k in range(len(wanted)):
@@ -91,11 +120,47 @@ def apply_parameters(cloud: Floats32, bounds: Floats, exponent: float) -> None:
 
 
 @kernel
+def invariants(cloud: Floats32, population: float, exponent: float) -> Floats32:
+    """Two things that a change of gain leaves as they are: the level, and the outbreak's age."""
+    rows, half = np.empty((2, cloud.shape[1]), np.float32), f32(0.5 / population)
+    log_gain, infected, depleted = cloud[LOG_GAIN], cloud[INFECTED], cloud[DEPLETED]
+    for k in range(len(infected)):
+        log_infected = LN2 * log2(infected[k] + half)
+        rows[0, k] = log_gain[k] + f32(exponent) * log_infected
+        rows[1, k] = LN2 * log2(depleted[k] + half) - log_infected
+    return rows
+
+
+@kernel
 def observe(part: Floats32, cloud: Floats32, exponent: float) -> None:
     log_gain, infected = cloud[LOG_GAIN], cloud[INFECTED]
     for k in range(len(part)):
-        seen = exp(log_gain[k] + f32(exponent) * log(clamp(infected[k], _TINY, f32(1))))
-        part[k] = clamp(seen, f32(0), f32(1e15)) if infected[k] > 0 else f32(0)
+        part[k] = LOG2_E * log_gain[k] + f32(exponent) * log2(infected[k])
+    for k in range(len(part)):
+        seen = exp2(clamp(part[k], f32(-100), f32(50)))
+        part[k] = seen if infected[k] > 0 else f32(0)
+
+
+@kernel
+def jump(
+    cloud: Floats32,
+    chosen: Integers,
+    levels: Floats32,
+    reported: float,
+    ceiling: float,
+    exponent: float,
+) -> None:
+    """Move particles from their epidemic `levels` to a report, at the same gain and background."""
+    for k in chosen:
+        background = exp(cloud[BACKGROUND, k])
+        factor = f32(reported) / min(background + levels[k], f32(ceiling))
+        part = max(f32(reported) - background * min(factor, f32(1)), f32(0))
+        infected = exp(min(log(part + _TINY) - cloud[LOG_GAIN, k], f32(0)) * f32(1 / exponent))
+        cloud[INFECTED, k] = infected
+        if factor > 1:
+            cloud[DEPLETED, k] = max(cloud[DEPLETED, k], infected)
+        for row in range(FIELDS, len(cloud)):
+            cloud[row, k] = part
 
 
 @kernel

@@ -13,7 +13,7 @@ from app.domain.calendar import YEAR
 from app.domain.monitor import Region
 from app.epidemics.climate import Climate
 from app.epidemics.findings import Curves, Findings, Parameter, Quantity
-from app.epidemics.mechanistic import BACKGROUND, MechanisticModel, chosen_by
+from app.epidemics.mechanistic import BACKGROUND, MechanisticModel
 from app.epidemics.reporting.reports import Count, Reports
 from app.epidemics.season import onset_rate
 from app.epidemics.waves import course, kernels
@@ -34,7 +34,9 @@ from app.epidemics.waves.kernels import (
 from app.epidemics.waves.parameters import WaveParameters
 from app.filtering.moves import shake
 from app.filtering.particle_filter import Cloud
+from app.filtering.quick_noise import quick_normals
 from app.filtering.randomness import Purpose, RandomStream
+from app.filtering.weights import chosen_by
 
 SCORES = slice(TRANSMISSION_SCORE, LOG_GAIN + 1)
 NO_PARENTS = np.zeros((4, 5))
@@ -84,15 +86,11 @@ class WaveModel(MechanisticModel):
         self._usual_peak = course.peak_share(reproduction, usual_mixing, np.ones(1), np.zeros(1))[0]
 
     def refresh(self, cloud: Cloud, day: int, random: RandomStream) -> None:
-        """Parameters move given two things that a change of gain leaves as they are."""
-        log_infected, log_depleted = np.log(cloud[[INFECTED, DEPLETED]] + 0.5 / self._population)
-        given = np.array(
-            [cloud[LOG_GAIN] + self._exponent * log_infected, log_depleted - log_infected]
-        )
-        noise = random.normals(range(day, day + 1), Purpose.REFRESH, cloud.shape[1])[0]
+        given = kernels.invariants(cloud, float(self._population), self._exponent)
+        noise = quick_normals(cloud.shape[1], day, int(Purpose.REFRESH), *random.key)
         free = cloud[TRANSMISSION_SCORE : LOG_GAIN if self._gain else LOG_GAIN + 1]
         shake(free, given, noise, _RENEWED)
-        kernels.apply_parameters(cloud, self._bounds, self._exponent)
+        self._apply_parameters(cloud)
 
     def sample(self, cloud: Cloud, day: int, random: RandomStream) -> Cloud:
         world, exists = cloud.copy(), np.zeros(cloud.shape[1], np.float32)
@@ -186,7 +184,7 @@ class WaveModel(MechanisticModel):
         cloud[BACKGROUND], cloud[RESTED] = np.log(background), 1
         self._place(cloud, part, np.ones(size, np.bool_))
         cloud[EXISTENCE] = existence
-        kernels.apply_parameters(cloud, self._bounds, self._exponent)
+        self._apply_parameters(cloud)
         return cloud
 
     def _priors_of_scores(self, climate: Climate) -> tuple[Floats, Floats]:
@@ -194,6 +192,11 @@ class WaveModel(MechanisticModel):
         gain = self._gain or _PEAK_IN_BURDENS * climate.burden / self._usual_peak**self._exponent
         spread = 0 if self._gain else _GAIN_SPREAD + _GAIN_SPREAD_WITHOUT_HISTORY * climate.unseen
         return np.array([0, 0, 0, math.log(gain)]), np.array([1.0, 1, 1, spread])
+
+    def _apply_parameters(self, cloud: Cloud) -> None:
+        kernels.apply_scores(cloud, self._bounds)
+        if not self._gain:
+            kernels.apply_gain(cloud, self._exponent)
 
     def _spreading(self, cloud: Cloud) -> Floats32:
         rate: Floats32 = cloud[TRANSMISSION] * (1 - cloud[DEPLETED]) ** cloud[MIXING]
@@ -226,13 +229,13 @@ class WaveModel(MechanisticModel):
             float(self._population),
             self._exponent,
         )
-        kernels.apply_parameters(cloud, self._bounds, self._exponent)
+        self._apply_parameters(cloud)
         self._run_day(cloud, day, random)
 
     def _drift(self, cloud: Cloud, climate: Climate, noise: Floats32) -> None:
         if self._drift_sd:
             kernels.drift(cloud, noise, self._drift_sd, *self._priors_of_scores(climate))
-            kernels.apply_parameters(cloud, self._bounds, self._exponent)
+            self._apply_parameters(cloud)
 
     def _run_day(self, cloud: Cloud, day: int, random: RandomStream) -> None:
         people, purpose = float(self._population), int(Purpose.SUB_STEP)
