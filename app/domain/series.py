@@ -64,7 +64,7 @@ class Revisions:
         divisor = np.where(self.is_share, self.denominator, 1.0)
         return self.value / np.where(divisor > 0, divisor, np.nan)
 
-    @property
+    @cached_property
     def is_share(self) -> np.ndarray:
         return np.array([stream.kind == "share" for stream in self.streams])[self.stream]
 
@@ -85,8 +85,12 @@ class Series:
     @classmethod
     def of(cls, revisions: Revisions) -> "Series | None":
         """None while the target has no value."""
-        slot = revisions.day * len(revisions.streams) + revisions.stream
-        newest = len(slot) - 1 - np.unique(slot[::-1], return_index=True)[1]
+        if not len(revisions.day):
+            return None
+        slot = (revisions.day - revisions.day.min()) * len(revisions.streams) + revisions.stream
+        newest = np.full(slot.max() + 1, -1)
+        np.maximum.at(newest, slot, np.arange(len(slot)))
+        newest = newest[newest >= 0]
         newest = newest[~np.isnan(revisions.in_units[newest])]
         target_days = revisions.day[newest[revisions.stream[newest] == 0]]
         if not len(target_days):

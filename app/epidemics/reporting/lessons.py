@@ -11,7 +11,7 @@ import numpy as np
 from app.domain.series import Series
 
 Lesson = TypeVar("Lesson")
-# By the digest of all that they were learned from, then by subject. Values are fit for JSON.
+# By their day and the digest of all that they were learned from, then by subject. Values are fit for JSON.
 Notes = Mapping[str, Mapping[str, Any]]
 _DAYS_KEPT = 6
 
@@ -51,16 +51,19 @@ class Lessons:
         notes = dict(self._notes)
         for day in sorted(self._learned)[-_DAYS_KEPT:]:
             digest = self._digest(day)
-            notes[digest] = {**notes.get(digest, {}), **_plain(self._learned[day])}
-        return dict(list(notes.items())[-_DAYS_KEPT:])
+            earlier = notes.get(digest, {})
+            # What was noted for this day before a revision no longer holds.
+            notes = {key: it for key, it in notes.items() if not key.startswith(f"{day:07}:")}
+            notes[digest] = {**earlier, **_plain(self._learned[day])}
+        return {key: notes[key] for key in sorted(notes)[-_DAYS_KEPT:]}
 
     def _digest_through(self, day: int) -> str:
         past = self._series.window(day, day)
-        digest = blake2b(f"{past.first_day}:{day}:{self._settings}".encode(), digest_size=12)
+        digest = blake2b(f"{past.first_day}:{self._settings}".encode(), digest_size=12)
         digest.update(past.values.tobytes())
         if any(stream.kind == "share" for stream in past.streams):
             digest.update(past.denominators.tobytes())
-        return digest.hexdigest()
+        return f"{day:07}:{digest.hexdigest()}"
 
 
 def _plain(value: Any) -> Any:

@@ -14,7 +14,7 @@ from app.store import monitors, shares
 
 _MOST_CORES = 8
 _LARGEST_SHARE, _WANTED_SHARES = 25, 24
-_POLL_SECONDS = 0.05
+_POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.02, 0.5
 _RENEW_SECONDS = 5
 
 
@@ -75,9 +75,9 @@ class SharedStages:
             if self._hand and self._hand.do_a_share(self._should_stop):
                 continue
             with database.reading() as connection:
-                if not shares.left(connection, snapshot.monitor.id):
+                if not (left := shares.left(connection, snapshot.monitor.id)):
                     return
-            time.sleep(_POLL_SECONDS)
+            time.sleep(min(left * _POLL_SECONDS, _LONGEST_POLL_SECONDS))
         raise StoppedError
 
 
