@@ -85,7 +85,7 @@ class _Job:
         self._shared = SharedStages(installation, snapshot, should_stop, takes_part=not has_helpers)
 
     def run(self) -> None:
-        keys = [key for key in self._snapshot.regions if self._before[key].data_version]
+        keys = [key for key in self._monitor.regions if self._before[key].data_version]
         changed = [key for key in keys if _is_unfiltered(self._before[key])]
         if changed:
             self._stages_for(changed).filter(keys if self._is_joint else changed)
@@ -144,7 +144,7 @@ class _Job:
         if done:
             with self._locked() as connection:
                 for row in done:
-                    if row.key not in self._snapshot.regions:
+                    if row.key not in self._monitor.regions:
                         self._retire(connection, row)
                 monitors.mark_settled(connection, {row.id: row.data_version for row in done})
 
@@ -153,7 +153,7 @@ class _Job:
         if claim(connection, [row.id], self._snapshot.version):
             runs.remove(connection, row.id)
             bulletins.remove(connection, [row.id])
-            results.save(connection, {row.id: None})
+            results.save(connection, {row.id: None}, self._snapshot.version)
             region = Region(key=row.key, population=1)
             AlarmBook(self._installation, connection, self._monitor, region).close()
 

@@ -49,8 +49,7 @@ class MonitorStatus:
 def monitor_status(connection: Connection, monitor: StoredMonitor, now: datetime) -> MonitorStatus:
     today = now.date()
     rows = {row.key: row for row in monitors.region_rows(connection, monitor.id)}
-    documents = results.load_all(connection, monitor.id, "summary")
-    summaries = {key: Summary.model_validate(document) for key, document in documents.items()}
+    summaries = _summaries(connection, monitor)
     open_alarms = {it.region: it for it in alarms.page(connection, monitor.id, is_open=True)}
     latest = max((summary.data_through for summary in summaries.values()), default=today)
     target_id = monitor.stream_ids[monitor.configuration.target]
@@ -64,7 +63,7 @@ def monitor_status(connection: Connection, monitor: StoredMonitor, now: datetime
 
     regions = []
     for region in monitor.configuration.regions:
-        summary = summaries.get(region.key)
+        summary = summaries.get(monitor.region_ids[region.key])
         is_stale = summary is not None and (
             summary.data_through < stale_before
             or summary.data_through <= late_after.get(rows[region.key].id, date.min)
@@ -105,3 +104,14 @@ def load_forecast(connection: Connection, monitor: StoredMonitor, region: str) -
 def load_peak(connection: Connection, monitor: StoredMonitor, region: str) -> PeakForecast | None:
     document = results.load(connection, monitor.region_id(region), "peak")
     return PeakForecast.model_validate(document) if document else None
+
+
+def _summaries(connection: Connection, monitor: StoredMonitor) -> dict[int, Summary]:
+    """By region id. Only those written since the last call are read again."""
+    kept: dict[int, tuple[int | None, Summary]] = monitor.kept("summaries", dict)
+    # A copy, because another request may be reading from another moment.
+    known, versions = dict(kept), results.versions(connection, monitor.id)
+    changed = [key for key, it in versions.items() if it is None or known.get(key, [0])[0] != it]
+    for key, text in results.summaries(connection, changed):
+        known[key] = kept[key] = versions[key], Summary.model_validate_json(text)
+    return {key: known[key][1] for key in versions}

@@ -1,14 +1,23 @@
 """Monitors, with the rows that stand for their regions and streams."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+from uuid import uuid4
 
 from sqlalchemy import Connection, Row, Table, bindparam, func, insert, select, update
 
 from app.domain.errors import NotFoundError, quoted
 from app.domain.monitor import Monitor, Region, checked_key
 from app.store.tables.monitors import monitors, regions, streams
+
+Kept = TypeVar("Kept")
+
+_FIND = select(monitors.c.id, monitors.c.revision).where(monitors.c.key == bindparam("key"))
+_LOCK = _FIND.with_for_update(key_share=True)
+# Reading thousands of regions takes longer than most requests do.
+_last_read: dict[str, "StoredMonitor"] = {}
 
 
 @dataclass(frozen=True)
@@ -20,12 +29,24 @@ class StoredMonitor:
     configuration: Monitor
     region_ids: Mapping[str, int]
     stream_ids: Mapping[str, int]
+    revision: str | None = None
+    _kept: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
+
+    @cached_property
+    def regions(self) -> dict[str, Region]:
+        return {each.key: each for each in self.configuration.regions}
+
+    def kept(self, name: str, make: Callable[[], Kept]) -> Kept:
+        """Something that is made once, and lasts until the configuration changes."""
+        if name not in self._kept:
+            self._kept[name] = make()
+        value: Kept = self._kept[name]
+        return value
 
     def region(self, key: str) -> Region:
-        for region in self.configuration.regions:
-            if region.key == key:
-                return region
-        raise NotFoundError(f"the monitor {quoted(self.key)} has no region {quoted(key)}")
+        if key not in self.regions:
+            raise NotFoundError(f"the monitor {quoted(self.key)} has no region {quoted(key)}")
+        return self.regions[key]
 
     def region_id(self, key: str) -> int:
         return self.region_ids[self.region(key).key]
@@ -34,19 +55,18 @@ class StoredMonitor:
 def find(connection: Connection, key: str, *, lock: bool = False) -> StoredMonitor | None:
     """With `lock`, whoever else would change the monitor or its data waits for this transaction."""
     try:
-        query = select(monitors).where(monitors.c.key == checked_key(key))
+        row = connection.execute(_LOCK if lock else _FIND, {"key": checked_key(key)}).first()
     except ValueError:
         return None
-    row = connection.execute(query.with_for_update(key_share=True) if lock else query).first()
     if row is None:
         return None
-    return StoredMonitor(
-        row.id,
-        key,
-        Monitor.model_validate(row.configuration),
-        _ids(connection, regions, row.id),
-        _ids(connection, streams, row.id),
-    )
+    if row.revision and (kept := _last_read.get(key)) and kept.revision == row.revision:
+        return kept
+    document = connection.scalar(select(monitors.c.configuration).where(monitors.c.id == row.id))
+    ids = _ids(connection, regions, row.id), _ids(connection, streams, row.id)
+    found = StoredMonitor(row.id, key, Monitor.model_validate(document), *ids, row.revision)
+    _last_read[key] = found
+    return found
 
 
 def get(connection: Connection, key: str, *, lock: bool = False) -> StoredMonitor:
@@ -65,9 +85,11 @@ def names(connection: Connection) -> dict[str, str]:
 
 
 def save(connection: Connection, key: str, monitor: Monitor) -> StoredMonitor:
-    document = monitor.model_dump(mode="json")
-    replace = update(monitors).where(monitors.c.key == key).values(configuration=document)
-    if not connection.execute(replace).rowcount:
+    document, change = (
+        monitor.model_dump(mode="json"),
+        update(monitors).where(monitors.c.key == key),
+    )
+    if not connection.execute(change.values(configuration=document, revision=None)).rowcount:
         connection.execute(insert(monitors).values(key=key, configuration=document))
     saved = get(connection, key)
     for table, wanted, present in (
@@ -77,6 +99,7 @@ def save(connection: Connection, key: str, monitor: Monitor) -> StoredMonitor:
         new = [{"monitor_id": saved.id, "key": it.key} for it in wanted if it.key not in present]
         if new:
             connection.execute(insert(table), new)
+    connection.execute(change.values(revision=uuid4().hex))
     return get(connection, key)
 
 

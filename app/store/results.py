@@ -1,9 +1,9 @@
 """Each region's current summary, forecast, peak and details, as JSON documents."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, get_args
 
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import Connection, Text, cast, delete, insert, select
 
 from app.store.tables.monitors import regions
 from app.store.tables.results import results
@@ -11,13 +11,16 @@ from app.store.tables.results import results
 Document = dict[str, Any]
 Part = Literal["summary", "forecast", "peak", "details"]
 PARTS: tuple[Part, ...] = get_args(Part)
+_IDS_AT_ONCE = 1000
 
 
-def save(connection: Connection, parts: Mapping[int, Mapping[Part, object] | None]) -> None:
+def save(
+    connection: Connection, parts: Mapping[int, Mapping[Part, object] | None], version: int
+) -> None:
     """By region id; None removes a region's."""
     connection.execute(delete(results).where(results.c.region_id.in_(parts)))
     if rows := [{"region_id": region, **each} for region, each in parts.items() if each]:
-        connection.execute(insert(results), rows)
+        connection.execute(insert(results).values(version=version), rows)
 
 
 def load(connection: Connection, region_id: int, part: Part) -> Document | None:
@@ -30,3 +33,17 @@ def load_all(connection: Connection, monitor_id: int, part: Part) -> dict[str, D
     query = select(regions.c.key, results.c[part]).join(results)
     rows = connection.execute(query.where(regions.c.monitor_id == monitor_id))
     return {row.key: row._mapping[part] for row in rows}
+
+
+def versions(connection: Connection, monitor_id: int) -> dict[int, int | None]:
+    """By the id of each region that has results."""
+    query = select(results.c.region_id, results.c.version).join(regions)
+    return dict(connection.execute(query.where(regions.c.monitor_id == monitor_id)).tuples().all())
+
+
+def summaries(connection: Connection, region_ids: Sequence[int]) -> Iterator[tuple[int, str]]:
+    """As text, for Pydantic to read."""
+    query = select(results.c.region_id, cast(results.c.summary, Text))
+    for start in range(0, len(region_ids), _IDS_AT_ONCE):
+        some = region_ids[start : start + _IDS_AT_ONCE]
+        yield from connection.execute(query.where(results.c.region_id.in_(some))).tuples().all()

@@ -1,5 +1,7 @@
 """Caches and shared work for large monitors. All start empty, and fill as regions are updated."""
 
+from uuid import uuid4
+
 import sqlalchemy as sa
 from alembic import op
 
@@ -22,6 +24,12 @@ def _belonging_to(owner: str, table: str, *columns: sa.Column, key: str | None =
 
 def upgrade() -> None:
     op.add_column("fl_runs", sa.Column("head", sa.Text()))
+    op.add_column("fl_results", sa.Column("version", sa.BigInteger()))
+    op.add_column("fl_monitors", sa.Column("revision", sa.Text()))
+    connection = op.get_bind()
+    for monitor in connection.scalars(sa.text("SELECT id FROM fl_monitors")).all():
+        change = sa.text("UPDATE fl_monitors SET revision = :revision WHERE id = :id")
+        connection.execute(change, {"revision": uuid4().hex, "id": monitor})
     op.create_index("ix_fl_observations_arrivals", "fl_observations", ["region_id", "batch_id"])
     _belonging_to(
         "region",

@@ -11,7 +11,7 @@ import numpy as np
 from app.domain.series import Series
 
 Lesson = TypeVar("Lesson")
-# By their day and the digest of all that they were learned from, then by subject. Values are fit for JSON.
+# By their day and a digest of what they were learned from, then by subject. Fit for JSON.
 Notes = Mapping[str, Mapping[str, Any]]
 _DAYS_KEPT = 6
 

@@ -23,7 +23,7 @@ class _Task:
     """Without a `recalibration` the regions are to be filtered; with one, concluded."""
 
     monitor: str
-    configuration: str
+    revision: str | None
     version: int
     batch: int
     regions: list[str]
@@ -63,7 +63,7 @@ class SharedStages:
     ) -> None:
         snapshot, database = self._snapshot, self._installation.database
         size = min(max(1, len(keys) // _WANTED_SHARES), _LARGEST_SHARE)
-        about = snapshot.monitor.key, snapshot.digest, snapshot.version, snapshot.batch
+        about = snapshot.monitor.key, snapshot.monitor.revision, snapshot.version, snapshot.batch
         tasks = [
             vars(_Task(*about, some, [key for key in some if key in with_news], recalibration))
             for start in range(0, len(keys), size)
@@ -86,7 +86,6 @@ class Hand:
 
     def __init__(self, installation: Installation) -> None:
         self._installation, self._database = installation, installation.database
-        self._last: Snapshot | None = None
 
     def do_a_share(self, should_stop: Callable[[], bool]) -> bool:
         """False if there was none."""
@@ -119,10 +118,12 @@ class Hand:
         return True
 
     def _do(self, task: _Task, should_stop: Callable[[], bool]) -> None:
-        snapshot = self._snapshot_for(task)
+        with self._database.reading() as connection:
+            monitor = monitors.get(connection, task.monitor)
         # A changed configuration has its own update coming.
-        if snapshot.digest != task.configuration:
+        if monitor.revision != task.revision:
             return
+        snapshot = Snapshot(self._database, monitor, task.version, task.batch)
         stages = Stages(self._installation, snapshot, should_stop, at_once=_LARGEST_SHARE)
         if task.recalibration is None:
             stages.filter(task.regions)
@@ -130,12 +131,3 @@ class Hand:
             stages.conclude(
                 task.regions, task.with_news, Recalibration.from_lists(task.recalibration)
             )
-
-    def _snapshot_for(self, task: _Task) -> Snapshot:
-        """Reading the configuration anew for each share would cost the square of its size."""
-        last = self._last
-        if not last or (last.monitor.key, last.version) != (task.monitor, task.version):
-            with self._database.reading() as connection:
-                monitor = monitors.get(connection, task.monitor)
-            self._last = last = Snapshot(self._database, monitor, task.version, task.batch)
-        return last

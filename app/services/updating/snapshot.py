@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
-from hashlib import blake2b
+from functools import cache, partial
 
 import numpy as np
 
@@ -44,16 +43,6 @@ class Snapshot:
     version: int
     batch: int
 
-    @cached_property
-    def regions(self) -> dict[str, Region]:
-        return {each.key: each for each in self.monitor.configuration.regions}
-
-    @cached_property
-    def digest(self) -> str:
-        """Of the configuration."""
-        document = self.monitor.configuration.model_dump_json()
-        return blake2b(document.encode(), digest_size=12).hexdigest()
-
     def read(self, keys: Sequence[str]) -> list[Stored]:
         ids = [self.monitor.region_ids[key] for key in keys]
         with self.database.reading() as connection:
@@ -64,12 +53,12 @@ class Snapshot:
         for key, region_id in zip(keys, ids, strict=True):
             row = noted.get(region_id)
             # Finding neighbours looks at every region, so it is done once for a configuration.
-            is_known = row and row.configuration == self.digest
+            is_known = row and row.configuration == self.monitor.revision
             neighbours = (
-                dict(row.neighbours) if row and is_known else self._coupling.neighbours(key)
+                dict(row.neighbours) if row and is_known else self._coupling().neighbours(key)
             )
             stored = tables[region_id], stored_runs.get(region_id), row.notes if row else {}
-            found.append(Stored(self.regions[key], region_id, *stored, neighbours))
+            found.append(Stored(self.monitor.regions[key], region_id, *stored, neighbours))
         return found
 
     def member(self, stored: Stored) -> Member | None:
@@ -97,9 +86,8 @@ class Snapshot:
             if (pressure := unpack_doubles(row.pressure or b"")) is not None
         }
 
-    @cached_property
     def _coupling(self) -> CouplingTable | Gravity:
-        return coupling_of(self.monitor.configuration)
+        return self.monitor.kept("coupling", lambda: coupling_of(self.monitor.configuration))
 
     def _cloud(self, region_id: int, digest: str) -> Cloud | None:
         with self.database.reading() as connection:

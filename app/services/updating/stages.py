@@ -108,9 +108,7 @@ class Stages:
         """Brings the stored runs up to date, which is cheap if they are."""
         found = self._remembered if self._remembers else {}
         if missing := [key for key in keys if key not in found]:
-            stored = self._snapshot.read(
-                list(self._snapshot.regions) if self._is_joint else missing
-            )
+            stored = self._snapshot.read(list(self._monitor.regions) if self._is_joint else missing)
             fresh = []
             for group in [stored] if self._is_joint else _in_groups(stored, 1):
                 self._check()
@@ -153,7 +151,7 @@ class Stages:
         histories.save(connection, tables, self._snapshot.batch)
 
     def _save_bulletins(self, connection: Connection, regions: Sequence[_Region]) -> None:
-        common = {"version": self._snapshot.version, "configuration": self._snapshot.digest}
+        common = {"version": self._snapshot.version, "configuration": self._monitor.revision or ""}
         mine = claim(connection, [each.stored.id for each in regions], self._snapshot.version)
         bulletins.save(connection, [_row_of(it) | common for it in regions if it.stored.id in mine])
 
@@ -166,7 +164,7 @@ class Stages:
         parts = {
             key: it.conclusions.as_stored() if it.conclusions else None for key, it in by_id.items()
         }
-        results.save(connection, parts)
+        results.save(connection, parts, self._snapshot.version)
         for region_id, each in by_id.items():
             region = each.stored.region
             book = AlarmBook(self._installation, connection, self._monitor, region)

@@ -20,6 +20,8 @@ monitors = Table(
     Column("id", Serial, primary_key=True),
     Column("key", Text, nullable=False, unique=True),
     Column("configuration", JSON, nullable=False),
+    # New and random at each change, so that a process can keep what it has read.
+    Column("revision", Text),
 )
 
 # A region or stream that leaves the configuration keeps its row, and so its observations.

@@ -43,6 +43,8 @@ results = Table(
     Column("forecast", JSON, nullable=False),
     Column("peak", JSON, nullable=False),
     Column("details", JSON(none_as_null=True)),
+    # That of the job that wrote them.
+    Column("version", BigInteger),
 )
 
 # A region's observations up to a batch, as one array.
