@@ -1,6 +1,7 @@
 """Results in the form in which they are stored and served."""
 
 import math
+from collections.abc import Sequence
 from datetime import date
 from typing import Literal
 
@@ -19,6 +20,7 @@ from app.services.analysis.verdict import Explanation, Verdict, tidied, tidy
 
 Quantiles = dict[str, float]
 
+_BAND_NAMES = [level_name(level) for level in BAND_LEVELS]
 _FORECAST_NAMES = [level_name(level) for level in FORECAST_LEVELS]
 _WATCH_PROBABILITY = 0.2
 _WATCH_PROBABILITY_SOON = 0.4
@@ -106,24 +108,38 @@ class Summary(BaseModel):
     probability_peak_passed: float
 
 
+_ESTIMATES = TypeAdapter(list[Estimate])
 _DATED = TypeAdapter(list[DateProbability])
 
 
 def estimate_on(track: Track, day: int) -> Estimate:
-    row = track.rows[day - track.first_day]
-    has_data = not math.isnan(row["log_likelihood"])
-    return Estimate(
-        date=date_of(day),
-        quantiles=named(BAND_LEVELS, row["level"]),
-        probability=tidy(track.probability[day - track.first_day]),
-        threshold=tidy(row["threshold"]),
-        growth_rate=named(BAND_LEVELS, row["growth"]),
-        reproduction_number=named(BAND_LEVELS, row["reproduction"]),
-        infections=named(BAND_LEVELS, row["infections"]),
-        probability_rising=tidy(row["probability_rising"]),
-        effective_sample_size=tidy(row["effective_size"]) if has_data else None,
-        log_likelihood=tidy(row["log_likelihood"]) if has_data else None,
-    )
+    return estimates_on(track, [day])[0]
+
+
+def estimates_on(track: Track, days: Sequence[int]) -> list[Estimate]:
+    slots = np.array(days, np.int64) - track.first_day
+    rows = track.rows[slots]
+
+    def bands(field: str) -> list[Quantiles]:
+        return [dict(zip(_BAND_NAMES, row, strict=True)) for row in tidied(rows[field])]
+
+    def optional(field: str) -> list[float | None]:
+        return [None if math.isnan(value) else value for value in tidied(rows[field])]
+
+    columns = {
+        "date": [date_of(day) for day in days],
+        "quantiles": bands("level"),
+        "probability": tidied(track.probability[slots]),
+        "threshold": tidied(rows["threshold"]),
+        "growth_rate": bands("growth"),
+        "reproduction_number": bands("reproduction"),
+        "infections": bands("infections"),
+        "probability_rising": tidied(rows["probability_rising"]),
+        "effective_sample_size": optional("effective_size"),
+        "log_likelihood": optional("log_likelihood"),
+    }
+    items = zip(*columns.values(), strict=True)
+    return _ESTIMATES.validate_python([dict(zip(columns, each, strict=True)) for each in items])
 
 
 def forecast_of(outlook: Outlook) -> Forecast:

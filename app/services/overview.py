@@ -42,7 +42,7 @@ class Trouble:
     is_unprecedented: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Overview:
     status: MonitorStatus
     streams: list[StreamHealth]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from sqlalchemy import Connection
 
@@ -19,8 +19,7 @@ State = Literal["warming_up", "quiet", "watch", "alarm", "stale"]
 HISTORICAL_AFTER = timedelta(days=60)
 
 
-@dataclass(frozen=True)
-class RegionStatus:
+class RegionStatus(NamedTuple):
     region: Region
     state: State
     is_stale: bool
@@ -48,9 +47,8 @@ class MonitorStatus:
 
 def monitor_status(connection: Connection, monitor: StoredMonitor, now: datetime) -> MonitorStatus:
     today = now.date()
-    rows = {row.key: row for row in monitors.region_rows(connection, monitor.id)}
     summaries = _summaries(connection, monitor)
-    open_alarms = {it.region: it for it in alarms.page(connection, monitor.id, is_open=True)}
+    open_alarms = alarms.open_by_region(connection, monitor.id)
     latest = max((summary.data_through for summary in summaries.values()), default=today)
     target_id = monitor.stream_ids[monitor.configuration.target]
     # A live feed that has died must stay stale, and not turn into history that looks quiet.
@@ -61,15 +59,19 @@ def monitor_status(connection: Connection, monitor: StoredMonitor, now: datetime
     stale_before = as_of - STALE_AFTER[monitor.configuration.target_stream.period]
     late_after = {} if is_historical else freshness.late_in(connection, target_id, now)
 
+    pending = monitors.pending_rows(connection, monitor.id)
+    errors = {region_id: error for region_id, error, _ in pending if error}
+
     regions = []
     for region in monitor.configuration.regions:
-        summary = summaries.get(monitor.region_ids[region.key])
+        region_id = monitor.region_ids[region.key]
+        summary = summaries.get(region_id)
         is_stale = summary is not None and (
             summary.data_through < stale_before
-            or summary.data_through <= late_after.get(rows[region.key].id, date.min)
+            or summary.data_through <= late_after.get(region_id, date.min)
         )
         state: State = "stale" if is_stale else summary.state if summary else "warming_up"
-        alarm = open_alarms.get(region.key)
+        alarm = open_alarms.get(region_id)
         regions.append(
             RegionStatus(
                 region,
@@ -78,11 +80,10 @@ def monitor_status(connection: Connection, monitor: StoredMonitor, now: datetime
                 summary,
                 alarm_since=alarm.raised if alarm else None,
                 alarm_reason=alarm.reason if alarm else None,
-                error=rows[region.key].error,
+                error=errors.get(region_id),
             )
         )
-    pending = [row for row in rows.values() if monitors.is_pending(row)]
-    unfiltered = sum(row.filtered_version < row.data_version for row in pending)
+    unfiltered = sum(is_unfiltered for _, _, is_unfiltered in pending)
     return MonitorStatus(monitor, as_of, is_historical, len(pending), unfiltered, regions)
 
 

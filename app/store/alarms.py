@@ -34,6 +34,12 @@ def open_in(connection: Connection, region_id: int) -> Row[Any] | None:
     return connection.execute(_OPEN, {"region": region_id}).first()
 
 
+def open_by_region(connection: Connection, monitor_id: int) -> dict[int, Row[Any]]:
+    query = select(*alarms.c["region_id", "raised", "reason"]).join(regions)
+    query = query.where(regions.c.monitor_id == monitor_id, alarms.c.cleared.is_(None))
+    return {row.region_id: row for row in connection.execute(query)}
+
+
 def quiet_through(connection: Connection, region_id: int) -> date | None:
     latest: date | None = connection.scalar(_QUIET_THROUGH, {"region": region_id})
     return latest

@@ -12,6 +12,8 @@ import numpy as np
 from sqlalchemy import Connection, bindparam, delete, insert, select
 
 from app.domain.arrays import Floats
+from app.domain.series import Revisions
+from app.store.monitors import StoredMonitor
 from app.store.packing import pack_doubles, unpack_doubles
 from app.store.tables.observations import observations
 from app.store.tables.results import histories
@@ -71,3 +73,12 @@ def save(connection: Connection, tables: Mapping[int, Floats], batch: int) -> No
             for region, table in tables.items()
         ]
         connection.execute(insert(histories), rows)
+
+
+def revisions_of(monitor: StoredMonitor, table: Floats) -> Revisions:
+    """Of the streams that the monitor has now."""
+    streams, positions = monitor.configuration.ranked_streams, np.full(len(table), -1.0)
+    for position, stream in enumerate(streams):
+        positions[table[:, 0] == monitor.stream_ids[stream.key]] = position
+    table = np.column_stack([positions, table[:, 1:]])
+    return Revisions.from_table(streams, table[positions >= 0] if -1 in positions else table)

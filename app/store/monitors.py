@@ -14,6 +14,7 @@ from app.store.tables.monitors import monitors, regions, streams
 
 Kept = TypeVar("Kept")
 
+_LAGS = (regions.c.settled_version < regions.c.data_version) | regions.c.error.is_not(None)
 _FIND = select(monitors.c.id, monitors.c.revision).where(monitors.c.key == bindparam("key"))
 _LOCK = _FIND.with_for_update(key_share=True)
 # Reading thousands of regions takes longer than most requests do.
@@ -124,15 +125,6 @@ def mark_changed(connection: Connection, monitor_id: int, region_ids: Collection
     )
 
 
-def region_rows(connection: Connection, monitor_id: int) -> Sequence[Row[Any]]:
-    return connection.execute(select(regions).where(regions.c.monitor_id == monitor_id)).all()
-
-
-def lock_region(connection: Connection, region_id: int) -> Row[Any]:
-    query = select(regions).where(regions.c.id == region_id).with_for_update(key_share=True)
-    return connection.execute(query).one()
-
-
 def update_region(connection: Connection, region_id: int, **columns: object) -> None:
     connection.execute(update(regions).where(regions.c.id == region_id).values(columns))
 
@@ -152,8 +144,14 @@ def is_pending(region: Row[Any]) -> bool:
 
 
 def pending_keys(connection: Connection) -> list[str]:
-    lags = (regions.c.settled_version < regions.c.data_version) | regions.c.error.is_not(None)
-    return list(connection.scalars(select(monitors.c.key).join(regions).where(lags).distinct()))
+    return list(connection.scalars(select(monitors.c.key).join(regions).where(_LAGS).distinct()))
+
+
+def pending_rows(connection: Connection, monitor_id: int) -> Sequence[Row[int, Any, bool]]:
+    """Each such region's id and error, and whether it is yet to be filtered."""
+    is_unfiltered = regions.c.filtered_version < regions.c.data_version
+    query = select(regions.c.id, regions.c.error, is_unfiltered)
+    return connection.execute(query.where(regions.c.monitor_id == monitor_id, _LAGS)).all()
 
 
 def _ids(connection: Connection, table: Table, monitor_id: int) -> dict[str, int]:

@@ -13,7 +13,7 @@ from app.filtering.particle_filter import Cloud
 from app.filtering.rollback import LoadCloud, Run
 from app.services.analysis.region import ENGINE_VERSION
 from app.services.backtest.shard import Shard
-from app.store import observations, runs
+from app.store import histories, observations, runs
 from app.store.database import Database
 from app.store.monitors import StoredMonitor
 
@@ -30,8 +30,12 @@ class Remembered(Revisions):
 
     @classmethod
     def load(cls, connection: Connection, monitor: StoredMonitor, region: str) -> "Remembered":
-        versions = observations.versions(connection, monitor, region)
-        revisions = Revisions.of(monitor.configuration.ranked_streams, versions)
+        region_id, batch = (
+            monitor.region_id(region),
+            observations.latest_batch(connection, monitor.id),
+        )
+        history = histories.load(connection, [region_id], batch)[region_id]
+        revisions = histories.revisions_of(monitor, history.table)
         return cls(*(getattr(revisions, each.name) for each in fields(Revisions)))
 
     def known_at(self, moment: datetime) -> Revisions:

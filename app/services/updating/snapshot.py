@@ -4,11 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 
-import numpy as np
-
 from app.detection.neighbours import CouplingTable, Gravity, coupling_of
 from app.domain.monitor import Region
-from app.domain.series import Revisions
 from app.epidemics.reporting.lessons import Notes
 from app.filtering.particle_filter import Cloud
 from app.filtering.rollback import Run
@@ -63,15 +60,10 @@ class Snapshot:
 
     def member(self, stored: Stored) -> Member | None:
         """None while the target has no value."""
-        configuration, table = self.monitor.configuration, stored.history.table
-        streams, positions = configuration.ranked_streams, np.full(len(table), -1.0)
-        for position, stream in enumerate(streams):
-            positions[table[:, 0] == self.monitor.stream_ids[stream.key]] = position
-        table = np.column_stack([positions, table[:, 1:]])
-        revisions = Revisions.from_table(
-            streams, table[positions >= 0] if -1 in positions else table
+        revisions = histories.revisions_of(self.monitor, stored.history.table)
+        analysis = RegionAnalysis.of(
+            self.monitor.configuration, stored.region, revisions, stored.notes
         )
-        analysis = RegionAnalysis.of(configuration, stored.region, revisions, stored.notes)
         if analysis is None:
             return None
         return Member(analysis, stored.run, cache(partial(self._cloud, stored.id)))

@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
 
 from app.detection.thresholds import Intensity
@@ -13,7 +13,7 @@ from app.services import status
 from app.services.analysis.verdict import Explanation
 from app.services.conclusions import load_details
 from app.services.details import ModelResults, StreamValue
-from app.services.documents import Estimate, Flag, ForecastPoint, PeakForecast, estimate_on
+from app.services.documents import Estimate, Flag, ForecastPoint, PeakForecast, estimates_on
 from app.store import monitors
 from app.web.api.paging import Page, Paging
 from app.web.dependencies import Service, requires
@@ -44,29 +44,40 @@ class Status(BaseModel):
     regions: list[RegionState]
 
 
-@router.get("/status")
-def read_status(monitor: str, service: Service) -> Status:
+@router.get("/status", response_model=Status)
+def read_status(monitor: str, service: Service) -> Response:
     with service.database.reading() as connection:
         stored = monitors.get(connection, monitor)
         found = status.monitor_status(connection, stored, service.clock())
-    regions = [
-        RegionState(
-            region=each.region.key,
-            state=each.state,
-            probability=each.probability,
-            data_through=each.summary.data_through if each.summary else None,
-            stale=each.is_stale,
-            sparse=each.summary.is_sparse if each.summary else False,
-            warm_up_days_left=each.summary.warm_up_days_left if each.summary else None,
-            decision=each.summary.decision if each.summary else None,
-            flags=each.summary.flags if each.summary else [],
-            intensity=each.summary.intensity if each.summary else None,
-            error=each.error,
-        )
-        for each in found.regions
-    ]
-    return Status(
-        pending=found.pending, as_of=found.as_of, historical=found.is_historical, regions=regions
+    # Most of a large monitor's regions are as they were at the last request.
+    written: dict[str, tuple[status.RegionStatus, str]] = stored.kept("status as JSON", dict)
+    regions = []
+    for each in found.regions:
+        last = written.get(each.region.key)
+        if last is None or last[0] != each:
+            last = written[each.region.key] = each, _state_of(each).model_dump_json()
+        regions.append(last[1])
+    head = Status(
+        pending=found.pending, as_of=found.as_of, historical=found.is_historical, regions=[]
+    )
+    body = head.model_dump_json().replace("[]", f"[{','.join(regions)}]")
+    return Response(body, media_type="application/json")
+
+
+def _state_of(found: status.RegionStatus) -> RegionState:
+    summary = found.summary
+    return RegionState(
+        region=found.region.key,
+        state=found.state,
+        probability=found.probability,
+        data_through=summary.data_through if summary else None,
+        stale=found.is_stale,
+        sparse=summary.is_sparse if summary else False,
+        warm_up_days_left=summary.warm_up_days_left if summary else None,
+        decision=summary.decision if summary else None,
+        flags=summary.flags if summary else [],
+        intensity=summary.intensity if summary else None,
+        error=found.error,
     )
 
 
@@ -89,7 +100,8 @@ def read_estimates(
     last = (last_date or date.max).toordinal()
     period = stored.configuration.target_stream.days
     days = [day for day in track.period_ends(period) if first <= day <= last]
-    return paging.page(days, int, lambda day: estimate_on(track, day))
+    estimates = estimates_on(track, days[: paging.fetch])
+    return paging.page(estimates, lambda each: each.date.toordinal(), lambda each: each)
 
 
 @router.get("/regions/{region}/forecast")

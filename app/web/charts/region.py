@@ -1,8 +1,10 @@
 """A region's level, forecast and peak."""
 
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -10,7 +12,7 @@ import numpy as np
 from app.domain.calendar import WEEK, YEAR, date_of
 from app.domain.monitor import Stream
 from app.forecasting.quantiles import BAND_LEVELS, level_name
-from app.services.analysis.verdict import tidy
+from app.services.analysis.verdict import tidied, tidy
 from app.services.region_results import RegionResults, Reported
 from app.web.charts import traces
 from app.web.charts.traces import ALARM, ESTIMATE, FORECAST, INK, PURPLE, TEAL, Json, colour
@@ -30,7 +32,7 @@ class RegionCharts:
     reported: Reported
     afterwards: Reported | None = None
 
-    @property
+    @cached_property
     def since(self) -> date:
         return date_of(self.results.track.last_day) - _RECENT[self.stream.period]
 
@@ -84,7 +86,7 @@ class RegionCharts:
         layout = traces.layout(Stream(key="Infections caused by each one", kind="index"), 240)
         layout["yaxis"] |= {"rangemode": "normal", "hoverformat": ".2f"}
         layout |= {"showlegend": False, "shapes": [traces.rule(1)]}
-        bands = _tidied(rows["reproduction"])
+        bands = tidied(rows["reproduction"])
         return {"data": traces.fan("Reproduction number", dates, bands, PURPLE), "layout": layout}
 
     def further(self, stream: Stream, reported: Reported) -> Json:
@@ -95,12 +97,14 @@ class RegionCharts:
 
     def estimates_since(self, since: date) -> tuple[list[date], np.ndarray]:
         track = self.results.track
-        days = [day for day in track.period_ends(self.stream.days) if day >= since.toordinal()]
-        return [date_of(day) for day in days], track.rows[[day - track.first_day for day in days]]
+        days = track.period_ends(self.stream.days)
+        days = days[bisect_left(days, since.toordinal()) :]
+        rows = track.rows[days.start - track.first_day :: days.step]
+        return list(map(date.fromordinal, days)), rows
 
     def _target(self, since: date, height: int, dot: float) -> Json:
         (dates, rows), forecast = self.estimates_since(since), self.results.forecast.items
-        bands, thresholds = _tidied(rows["level"]), [tidy(value) for value in rows["threshold"]]
+        bands, thresholds = tidied(rows["level"]), tidied(rows["threshold"])
         ahead = [[it.quantiles[level_name(level)] for level in BAND_LEVELS] for it in forecast]
         future = [point.date for point in forecast]
         threshold = traces.line(
@@ -140,9 +144,11 @@ class RegionCharts:
         until, lines = self.results.forecast.items[-1].date, list[Json]()
         for years in range(1, _MOST_PAST_SEASONS + 1):
             shift = timedelta(weeks=round(years * YEAR / WEEK))
-            slots = [at for at, day in enumerate(dates) if self.since <= day + shift <= until]
+            slots = range(
+                bisect_left(dates, self.since - shift), bisect_right(dates, until - shift)
+            )
             if len(slots) > 1:
-                levels = [tidy(value) for value in rows["level"][slots, 2]]
+                levels = tidied(rows["level"][slots, 2])
                 trace = traces.line(
                     "Past seasons", [dates[at] + shift for at in slots], levels, INK
                 )
@@ -183,7 +189,3 @@ def _dots(reported: Reported, since: date, size: float) -> list[Json]:
         dots.append(traces.points("Provisional", moving, [shown[day] for day in moving], size + 2))
         dots[-1]["marker"] |= {"symbol": "circle-open", "color": colour(INK)}
     return dots
-
-
-def _tidied(rows: np.ndarray) -> list[list[float]]:
-    return [[tidy(value) for value in row] for row in rows.tolist()]

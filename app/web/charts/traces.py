@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from functools import lru_cache
 from html import escape
 from typing import Any
 
@@ -41,8 +42,12 @@ def plain(text: str) -> str:
     return escape(text, quote=False)
 
 
+# A page writes the same dates for a dozen lines.
+_iso = lru_cache(maxsize=8192)(date.isoformat)
+
+
 def iso(dates: Sequence[date]) -> list[str]:
-    return [each.isoformat() for each in dates]
+    return list(map(_iso, dates))
 
 
 def points(name: str, dates: Sequence[date], values: Sequence[object], size: float) -> Json:

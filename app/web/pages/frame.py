@@ -1,6 +1,6 @@
 """What surrounds each of a monitor's pages, and keeps it current."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Request
@@ -36,7 +36,9 @@ def overview_for(request: Request, service: Installation, connection: Connection
     """Of the monitor that the page is framed with."""
     recent: RecentOverviews = request.app.state.recent_overviews
     frame: Frame = request.state.frame
-    return recent.get(connection, frame.monitor, frame.pulse, service.clock())
+    kept = recent.get(connection, frame.monitor, frame.pulse, service.clock())
+    request.state.frame = Frame(frame.monitor, replace(frame.pulse, version=kept.version))
+    return kept.overview
 
 
 FramedMonitor = Annotated[StoredMonitor, Depends(framed)]

@@ -4,14 +4,16 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Annotated, Any, Literal
+from weakref import WeakKeyDictionary
 
 from fastapi import APIRouter, Depends, Request, Response
+from markupsafe import Markup
 from sqlalchemy import Connection
 
 from app.domain.roles import Permission
 from app.services import status
 from app.services.installation import Installation
-from app.services.overview import Overview, urgency
+from app.services.overview import Overview
 from app.services.pulse import pulse_of
 from app.services.status import RegionStatus, State
 from app.store import monitors, outlines
@@ -23,20 +25,20 @@ from app.web.dependencies import CurrentCaller, Service, requires
 from app.web.pages.frame import FramedMonitor, framed, overview_for
 from app.web.pages.listing import PageNumber, keys_matching, page_of
 from app.web.pages.recent import LARGE, RecentOverviews
-from app.web.rendering import monitor_path, render
+from app.web.rendering import monitor_path, render, render_text
 
 router = APIRouter(dependencies=requires(Permission.READ))
 
 Order = Literal["urgency", "name", "chance", "trend", "freshness"]
 
 _ORDERS: dict[Order, Callable[[RegionStatus], Any]] = {
-    "urgency": urgency,
     "name": lambda it: it.region.label.casefold(),
     "chance": lambda it: -(it.probability or 0),
     "trend": lambda it: -(it.summary.probability_rising if it.summary else -1),
     "freshness": lambda it: it.summary.data_through if it.summary else date.min,
 }
 _ROWS_ON_HOME_PAGE = 5
+_maps: WeakKeyDictionary[Overview, Markup | None] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ def home(request: Request, service: Service, caller: CurrentCaller, view: View) 
         for key in keys:
             overview = recent.get(
                 connection, monitors.get(connection, key), pulse_of(connection, [key], now), now
-            )
+            ).overview
             rows = overview.regions[:_ROWS_ON_HOME_PAGE]
             boards.append((overview, rows, peaks_of(connection, overview, rows)))
     boards.sort(key=lambda it: (it[0].status.is_historical, not it[0].counts["alarm"]))
@@ -93,12 +95,13 @@ def _overview(
             for it in overview.regions
             if it.region.key in found and view.state in (None, it.state)
         ]
-        chosen.sort(key=_ORDERS[view.sort])
+        if view.sort != "urgency":
+            chosen.sort(key=_ORDERS[view.sort])
         listing = page_of(chosen, view.page)
         peaks = peaks_of(connection, overview, listing.rows)
         # Thousands of shapes would slow every search and turn of a page.
         is_list_alone = len(regions) > LARGE and view != _View()
-        drawing = None if is_list_alone else draw_map(regions, outlines.load(connection, stored.id))
+        drawing = None if is_list_alone else _map_of(connection, overview)
     figures = {}
     if "csv" in request.query_params:
         figures = {"map": regions_table(overview.regions), "regions": regions_table(chosen)}
@@ -115,6 +118,16 @@ def _overview(
         "figures": figures,
     }
     return render(request, "overview/monitor.html", context)
+
+
+def _map_of(connection: Connection, overview: Overview) -> Markup | None:
+    """Drawn once for an overview, which a large monitor's requests share."""
+    if overview not in _maps:
+        stored = overview.status.monitor
+        drawing = draw_map(stored.configuration.regions, outlines.load(connection, stored.id))
+        context = {"drawing": drawing, "key": stored.key, "states": overview.states}
+        _maps[overview] = Markup(render_text("overview/drawn.html", context)) if drawing else None
+    return _maps[overview]
 
 
 def peaks_of(

@@ -1,7 +1,8 @@
-"""A large monitor's overview, kept for a moment so that searching and paging need not reread it."""
+"""A large monitor's overview, kept for a moment so that every request need not reread it."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from threading import Lock
 
 from sqlalchemy import Connection
 
@@ -15,7 +16,9 @@ _LIFETIME, _LIFETIME_WHILE_BUSY = timedelta(minutes=5), timedelta(seconds=10)
 
 
 @dataclass(frozen=True)
-class _Kept:
+class Recent:
+    """`version` is the pulse's when it was made, so a page that shows it knows when to redraw."""
+
     version: str
     made_at: datetime
     overview: Overview
@@ -23,21 +26,40 @@ class _Kept:
 
 class RecentOverviews:
     def __init__(self) -> None:
-        self._kept: dict[int, _Kept] = {}
+        self._kept: dict[int, Recent] = {}
+        self._making = Lock()
 
     def get(
         self, connection: Connection, monitor: StoredMonitor, pulse: Pulse, now: datetime
-    ) -> Overview:
+    ) -> Recent:
         """The pulse must be no newer than the connection's snapshot."""
+        if len(monitor.configuration.regions) <= LARGE:
+            return Recent(pulse.version, now, overview_of(connection, monitor, now))
+        kept = self._of(monitor, now)
+        if kept and _holds(kept, pulse, now):
+            return kept
+        # One request makes the next. Meanwhile the others show the last, if it is not too old.
+        may_show_last = kept is not None and now - kept.made_at < _LIFETIME
+        if not self._making.acquire(blocking=not may_show_last):
+            assert kept
+            return kept
+        try:
+            kept = self._of(monitor, now)
+            if not (kept and _holds(kept, pulse, now)):
+                kept = Recent(pulse.version, now, overview_of(connection, monitor, now))
+                self._kept[monitor.id] = kept
+            return kept
+        finally:
+            self._making.release()
+
+    def _of(self, monitor: StoredMonitor, now: datetime) -> Recent | None:
         kept = self._kept.get(monitor.id)
-        if (
-            kept
-            and (kept.version, kept.made_at.date()) == (pulse.version, now.date())
-            and now - kept.made_at < (_LIFETIME_WHILE_BUSY if pulse.waiting else _LIFETIME)
-            and kept.overview.status.monitor == monitor
-        ):
-            return kept.overview
-        overview = overview_of(connection, monitor, now)
-        if len(monitor.configuration.regions) > LARGE:
-            self._kept[monitor.id] = _Kept(pulse.version, now, overview)
-        return overview
+        if kept and kept.overview.status.monitor == monitor and kept.made_at.date() == now.date():
+            return kept
+        return None
+
+
+def _holds(kept: Recent, pulse: Pulse, now: datetime) -> bool:
+    if pulse.waiting:
+        return now - kept.made_at < _LIFETIME_WHILE_BUSY
+    return kept.version == pulse.version and now - kept.made_at < _LIFETIME

@@ -1,6 +1,5 @@
 """A region's page: now, or as it stood on an earlier date."""
 
-from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
 
@@ -112,9 +111,9 @@ def _standing_then(
     summary, period = results.summary, stored.configuration.target_stream.period
     is_stale = summary.data_through < day - STALE_AFTER[period]
     state: status.State = "stale" if is_stale else summary.state
-    standing = replace(standing, state=state, is_stale=is_stale, summary=summary)
+    standing = standing._replace(state=state, is_stale=is_stale, summary=summary)
     if results.episodes and not (last := results.episodes[-1]).cleared:
-        return replace(standing, state="alarm", alarm_since=last.raised, alarm_reason=last.reason)
+        return standing._replace(state="alarm", alarm_since=last.raised, alarm_reason=last.reason)
     return standing
 
 
