@@ -125,6 +125,11 @@ def mark_changed(connection: Connection, monitor_id: int, region_ids: Collection
     )
 
 
+def lock_region(connection: Connection, region_id: int) -> Row[Any]:
+    query = select(regions).where(regions.c.id == region_id).with_for_update(key_share=True)
+    return connection.execute(query).one()
+
+
 def update_region(connection: Connection, region_id: int, **columns: object) -> None:
     connection.execute(update(regions).where(regions.c.id == region_id).values(columns))
 

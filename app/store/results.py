@@ -38,7 +38,7 @@ def load_all(connection: Connection, monitor_id: int, part: Part) -> dict[str, D
 def versions(connection: Connection, monitor_id: int) -> dict[int, int | None]:
     """By the id of each region that has results."""
     query = select(results.c.region_id, results.c.version).join(regions)
-    return dict(connection.execute(query.where(regions.c.monitor_id == monitor_id)).tuples().all())
+    return dict(connection.execute(query.where(regions.c.monitor_id == monitor_id)).all())
 
 
 def summaries(connection: Connection, region_ids: Sequence[int]) -> Iterator[tuple[int, str]]:
@@ -46,4 +46,4 @@ def summaries(connection: Connection, region_ids: Sequence[int]) -> Iterator[tup
     query = select(results.c.region_id, cast(results.c.summary, Text))
     for start in range(0, len(region_ids), _IDS_AT_ONCE):
         some = region_ids[start : start + _IDS_AT_ONCE]
-        yield from connection.execute(query.where(results.c.region_id.in_(some))).tuples().all()
+        yield from connection.execute(query.where(results.c.region_id.in_(some))).all()

@@ -7,8 +7,8 @@ from typing import Annotated, Generic, TypeVar
 
 from fastapi import Query
 
-from app.domain.monitor import Region
 from app.formats.names import folded
+from app.store.monitors import StoredMonitor
 
 Item = TypeVar("Item")
 PageNumber = Annotated[int, Query(ge=1)]
@@ -31,8 +31,12 @@ def page_of(items: Sequence[Item], page: int) -> Listing[Item]:
     return Listing(items[(page - 1) * ROWS_ON_PAGE : page * ROWS_ON_PAGE], page, pages, len(items))
 
 
-def keys_matching(regions: Sequence[Region], search: str) -> set[str]:
+def keys_matching(monitor: StoredMonitor, search: str) -> set[str]:
     """By key or name, ignoring case and accents."""
     if not (wanted := folded(search.strip())):
-        return {each.key for each in regions}
-    return {it.key for it in regions if wanted in folded(it.label) or wanted in folded(it.key)}
+        return set(monitor.regions)
+    names = monitor.kept(
+        "folded names",
+        lambda: [(key, folded(key), folded(it.label)) for key, it in monitor.regions.items()],
+    )
+    return {key for key, code, name in names if wanted in name or wanted in code}

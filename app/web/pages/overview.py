@@ -89,7 +89,7 @@ def _overview(
     regions = stored.configuration.regions
     with service.database.reading() as connection:
         overview = overview_for(request, service, connection)
-        found = keys_matching(regions, view.search)
+        found = keys_matching(stored, view.search)
         chosen = [
             it
             for it in overview.regions

@@ -54,7 +54,7 @@ def feeds_page(
         late = {key for key, feed in feeds.items() if feed.is_late and not is_historical}
         late &= {(region.key, stream.key) for region, stream in pairs}
         wanted = {"late": late, "flagged": flagged}.get(show)
-        matching = keys_matching(monitor.regions, q)
+        matching = keys_matching(stored, q)
         found = [
             (region, stream)
             for region, stream in pairs

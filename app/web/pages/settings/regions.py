@@ -81,7 +81,7 @@ def remove_map(editor: Editing) -> Response:
 
 def _regions(editor: Editor, error: object = None, page: int = 1) -> Response:
     regions, query = editor.stored.configuration.regions, editor.request.query_params
-    found = keys_matching(regions, query.get("search", ""))
+    found = keys_matching(editor.stored, query.get("search", ""))
     edited = editor.form.text("edit") or query.get("edit")
     table = [("region", *_FIELDS[1:]), *([getattr(it, name) for name in _FIELDS] for it in regions)]
     context = {
