@@ -13,6 +13,7 @@ from app.epidemics.reporting.reports import Reports
 from app.epidemics.surroundings import Surroundings
 from app.filtering.particle_filter import Cloud, Step
 from app.filtering.randomness import RandomStream
+from app.filtering.weights import chosen_by
 
 # The first row of every cloud: the logarithm of the level that is not epidemic.
 BACKGROUND = 0
@@ -98,9 +99,3 @@ class MechanisticModel(ReportedModel):
         part = np.maximum(np.float32(reported) - np.exp(moved[BACKGROUND]), 0)
         self._place(moved, part, factor > 1)
         cloud[:, chosen] = moved
-
-
-def chosen_by(chances: Floats32, offset: float) -> np.ndarray:
-    """Indices, each with its own chance, drawn systematically so that their number varies least."""
-    reached = np.floor(np.cumsum(chances, dtype=np.float64) + offset)
-    return np.flatnonzero(np.diff(reached, prepend=0))

@@ -132,7 +132,7 @@ class _Job:
         with self._database.reading() as connection:
             if stored := bulletins.load_recalibration(connection, self._monitor.id, version):
                 return Recalibration.from_lists(stored)
-        heard = self._here.panel_bulletins(panel)
+        heard = self._here.fresh_bulletins(panel)
         learned = recalibration_from(self._monitor.configuration, heard)
         with self._locked() as connection:
             bulletins.save_recalibration(connection, self._monitor.id, version, learned.as_lists())

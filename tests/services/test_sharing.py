@@ -148,13 +148,14 @@ def test_a_region_that_could_not_be_filtered_reaches_the_others_when_it_recovers
         update(tables.histories).values(revisions=b"x"),
         update(tables.bulletins).values(notes={}),
         update(tables.runs).values(head="head:64:0"),
+        update(tables.bulletins).values(pressure=b"x"),
     ],
-    ids=["histories", "notes", "head"],
+    ids=["histories", "notes", "head", "pressure"],
 )
 def test_losing_a_cache_changes_no_result(service, expected, damage):
-    service.load([row for row in HISTORY if row["date"] < str(TODAY)])
+    service.load([row for row in HISTORY if row != last_of("near")])
     service.execute(damage)
-    service.load([row for row in HISTORY if row["date"] == str(TODAY)])
+    service.load([last_of("near")])
     assert everything(service, "fever") == expected
 
 

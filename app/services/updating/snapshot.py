@@ -68,15 +68,19 @@ class Snapshot:
             return None
         return Member(analysis, stored.run, cache(partial(self._cloud, stored.id)))
 
-    def bulletins(self, keys: set[str]) -> dict[str, Bulletin]:
+    def bulletins(self, keys: set[str]) -> tuple[dict[str, Bulletin], list[str]]:
+        """Those of the regions that have data, and the keys of any that are unreadable."""
         ids = {self.monitor.region_ids[key]: key for key in keys}
         with self.database.reading() as connection:
-            rows = bulletins.pressures(connection, ids)
-        return {
-            ids[row.region_id]: Bulletin(row.first_day, pressure[0], row.through)
-            for row in rows
-            if (pressure := unpack_doubles(row.pressure or b"")) is not None
+            rows = {
+                ids[it.region_id]: it for it in bulletins.pressures(connection, ids) if it.pressure
+            }
+        found = {
+            key: Bulletin(row.first_day, pressure[0], row.through)
+            for key, row in rows.items()
+            if (pressure := unpack_doubles(row.pressure)) is not None
         }
+        return found, sorted(rows.keys() - found.keys())
 
     def _coupling(self) -> CouplingTable | Gravity:
         return self.monitor.kept("coupling", lambda: coupling_of(self.monitor.configuration))

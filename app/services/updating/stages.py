@@ -79,7 +79,7 @@ class Stages:
         for some in [keys] if self._is_joint else _in_groups(keys, self._at_once):
             self._write(self._filtered(some), self._save_bulletins)
 
-    def panel_bulletins(self, keys: Sequence[str]) -> dict[str, Bulletin]:
+    def fresh_bulletins(self, keys: Sequence[str]) -> dict[str, Bulletin]:
         found = {}
         for some in [keys] if self._is_joint else _in_groups(keys, self._at_once):
             for each in self._filtered(some):
@@ -94,7 +94,8 @@ class Stages:
         for some in _in_groups(keys, self._at_once):
             regions, done = self._filtered(some), []
             near = {key for each in regions for key in each.stored.neighbours}
-            heard = self._snapshot.bulletins(near)
+            heard, unreadable = self._snapshot.bulletins(near)
+            heard |= self.fresh_bulletins(unreadable)
             for each in regions:
                 self._check()
                 with self._isolating([each.stored]):
