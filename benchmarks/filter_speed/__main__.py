@@ -52,7 +52,7 @@ def simulated_study() -> Study:
         gain=paper.GAIN,
         noise=paper.NOISE,
         exponent=paper.EXPONENT,
-        # The least allowed, so that our jumps to a new level, which the peers lack, weigh nothing.
+        # The least allowed, so that our jumps to a new level, which the peers lack, weigh little.
         surprise=1e-6,
         reports=reports.tolist(),
     )
