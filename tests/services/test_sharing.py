@@ -143,19 +143,19 @@ def test_a_region_that_could_not_be_filtered_reaches_the_others_when_it_recovers
 
 
 @pytest.mark.parametrize(
-    "damage",
+    ("damage", "late"),
     [
-        update(tables.histories).values(revisions=b"x"),
-        update(tables.bulletins).values(notes={}),
-        update(tables.runs).values(head="head:64:0"),
-        update(tables.bulletins).values(pressure=b"x"),
+        (update(tables.histories).values(revisions=b"x"), "middling"),
+        (update(tables.bulletins).values(notes={}), "middling"),
+        (update(tables.runs).values(head="head:64:0"), "middling"),
+        (update(tables.bulletins).values(pressure=b"x"), "near"),
     ],
-    ids=["histories", "notes", "head", "pressure"],
+    ids=["histories", "notes", "head", "a neighbour's pressure"],
 )
-def test_losing_a_cache_changes_no_result(service, expected, damage):
-    service.load([row for row in HISTORY if row != last_of("near")])
+def test_a_lost_cache_is_rebuilt_by_the_next_update_that_needs_it(service, expected, damage, late):
+    service.load([row for row in HISTORY if row != last_of(late)])
     service.execute(damage)
-    service.load([last_of("near")])
+    service.load([last_of(late)])
     assert everything(service, "fever") == expected
 
 
