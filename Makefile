@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: install demo test lint clean
+.PHONY: install demo test lint benchmarks clean
 
 install: .venv/.run
 
@@ -18,6 +18,8 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+benchmarks: .venv/.benchmarks
+
 clean:
 	find app tests -name __pycache__ -prune -exec rm -r {} +
 
@@ -30,6 +32,6 @@ $(BIN)/python:
 	$(INSTALL) -e .
 	touch $@
 
-.venv/.test .venv/.lint: .venv/.%: .venv/.run
+.venv/.test .venv/.lint .venv/.benchmarks: .venv/.%: .venv/.run
 	$(INSTALL) -e '.[$*]'
 	touch $@

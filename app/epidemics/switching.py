@@ -15,7 +15,7 @@ from app.domain.series import Series
 from app.epidemics.climate import Climate
 from app.epidemics.head_count import OWN, SUSCEPTIBLE, HeadCountModel, HeadCountParameters
 from app.epidemics.reporting.reports import Reports
-from app.filtering.counts import binomial
+from app.filtering.counts import draw_binomials
 from app.filtering.kernels import clamp, exp, f32, kernel
 from app.filtering.particle_filter import Cloud, Step
 from app.filtering.randomness import Purpose, RandomStream
@@ -170,7 +170,7 @@ def _switch(regime: Floats32, luck: Floats32, starts: float, ends: float) -> Non
 def _infect(
     cloud: Floats32,
     new: Floats32,
-    chances: Floats32,
+    luck: Floats32,
     noise: Floats32,
     population: float,
     calm_rate: float,
@@ -182,7 +182,8 @@ def _infect(
     waning: float,
 ) -> None:
     susceptible, regime, particles = cloud[SUSCEPTIBLE], cloud[REGIME], range(cloud.shape[1])
-    infected = np.zeros(cloud.shape[1], np.float32)
+    infected, whole = np.zeros(len(new), np.float32), np.floor(susceptible)
+    chance = np.empty(len(new), np.float32)
     for age in range(len(STILL_INFECTIOUS)):
         for k in particles:
             infected[k] += cloud[YOUNGEST + age, k]
@@ -192,7 +193,8 @@ def _infect(
         force = rate * (f32(inside_share / population) * infected[k] + f32(outside)) + f32(imports)
         # 1 - exp(-force), in a form that 32 bits can hold for one case in a billion.
         grown = force * (f32(1) + force * (f32(1 / 2) + force * f32(1 / 6)))
-        new[k] = binomial(np.floor(susceptible[k]), grown / (f32(1) + grown), chances[0, k])
+        chance[k] = grown / (f32(1) + grown)
+    draw_binomials(new, whole, chance, luck[0])
     for k in particles:
         immune = clamp(f32(population) - susceptible[k] - infected[k], f32(0), f32(population))
         susceptible[k] += f32(waning) * immune - new[k]
@@ -203,8 +205,7 @@ def _infect(
             for k in particles:
                 older[k] = younger[k]
         else:
-            luck = chances[len(STILL_INFECTIOUS) - age]
-            for k in particles:
-                older[k] = binomial(younger[k], stays, luck[k])
+            chance[:] = stays
+            draw_binomials(older, younger, chance, luck[len(STILL_INFECTIOUS) - age])
     for k in particles:
         cloud[YOUNGEST, k] = new[k]

@@ -6,7 +6,8 @@ the normal quantile is corrected for skew, which puts the distribution function 
 
 import numpy as np
 
-from app.filtering.kernels import Scalar, clamp, exp, f32, inlined, log1p, normal_quantile
+from app.domain.arrays import Floats32
+from app.filtering.kernels import Scalar, clamp, exp, f32, inlined, kernel, log1p, normal_quantile
 
 _EXACT_BELOW = f32(5)
 _TERMS = 20
@@ -49,3 +50,10 @@ def _approximate(mean: Scalar, variance: Scalar, skew: Scalar, uniform: Scalar) 
     return np.floor(
         mean + np.sqrt(variance) * normal + skew * (normal * normal - f32(1)) / f32(6) + f32(0.5)
     )
+
+
+@kernel
+def draw_binomials(counts: Floats32, trials: Floats32, chances: Floats32, luck: Floats32) -> None:
+    """A loop of its own: inside a larger kernel, the compiler gives up vectorising it."""
+    for k in range(len(counts)):
+        counts[k] = binomial(trials[k], chances[k], luck[k])
