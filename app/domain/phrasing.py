@@ -27,3 +27,7 @@ def day(value: date) -> str:
 def moment(value: datetime) -> str:
     value = value.astimezone(UTC)
     return f"{day(value)}, {value:%H:%M} UTC"
+
+
+def counted(number: int, noun: str, plural: str | None = None) -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

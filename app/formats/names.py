@@ -48,10 +48,6 @@ def listed(names: Iterable[str], most: int = _MOST_LISTED) -> str:
     return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" if shown[most:] else "")
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def _names(text: str) -> tuple[str, ...]:
     return tuple(text.split())
 

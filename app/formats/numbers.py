@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from app.domain.arrays import Floats
 from app.domain.errors import InvalidInputError, quoted
-from app.formats.names import Cell, counted, listed, text_of
+from app.domain.phrasing import counted
+from app.formats.names import Cell, listed, text_of
 from app.formats.options import DecimalMark
 
 _MISSING = re.compile(

@@ -12,11 +12,12 @@ from app.domain.calendar import parse_moment
 from app.domain.errors import InvalidInputError, Problem, quoted
 from app.domain.monitor import Kind, Stream
 from app.domain.observation import Observation
+from app.domain.phrasing import counted
 from app.formats.clashes import explain_clashes
 from app.formats.dates import DateHints, Dates, settle_dates
 from app.formats.inference import StreamFacts
 from app.formats.layout import Label, Layout
-from app.formats.names import counted, folded, listed, slug
+from app.formats.names import folded, listed, slug
 from app.formats.numbers import LEFT_OUT, Numbers
 from app.formats.options import DecimalMark, ReadingOptions
 from app.formats.planning import expected_names, lay_out

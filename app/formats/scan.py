@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from app.domain.arrays import Floats
 from app.domain.errors import ENOUGH_PROBLEMS, InvalidInputError, Problem, quoted
+from app.domain.phrasing import counted
 from app.formats.dates import joined
 from app.formats.json_rows import ABSENT
 from app.formats.layout import (
@@ -24,7 +25,7 @@ from app.formats.layout import (
     Layout,
     Measure,
 )
-from app.formats.names import TOTAL_NAMES, Cell, counted, folded, listed, text_of
+from app.formats.names import TOTAL_NAMES, Cell, folded, listed, text_of
 from app.formats.numbers import FAULTY, LEFT_OUT, Numbers
 from app.formats.source import Limits
 from app.formats.spool import RECORD, Spool

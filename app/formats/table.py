@@ -9,12 +9,13 @@ from itertools import islice
 from typing import IO
 
 from app.domain.errors import InvalidInputError, quoted
+from app.domain.phrasing import counted
 from app.formats import delimited
 from app.formats.delimited import Row
 from app.formats.encoding import opened_text, settle_encoding
 from app.formats.header import Header, find_header
 from app.formats.json_rows import JsonRows
-from app.formats.names import Cell, counted, folded, listed, text_of
+from app.formats.names import Cell, folded, listed, text_of
 from app.formats.options import ReadingOptions
 from app.formats.source import Limits, Source
 

@@ -7,9 +7,10 @@ from functools import cache
 
 from app.domain.errors import InvalidInputError, Problem, quoted
 from app.domain.monitor import Monitor, Region, Stream, checked_key
+from app.domain.phrasing import counted
 from app.formats.layout import UNNAMED_REGION, UNNAMED_STREAM
 from app.formats.matching import RegionMatcher
-from app.formats.names import TOTAL_NAMES, counted, folded, listed, slug
+from app.formats.names import TOTAL_NAMES, folded, listed, slug
 from app.formats.places import Place, Places, as_regions, is_place, places_for
 from app.formats.reading import Reading
 

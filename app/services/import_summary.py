@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from pydantic import BaseModel, Field
 
 from app.domain.errors import quoted
+from app.domain.phrasing import counted
 from app.domain.quality import Flag
-from app.formats.names import counted, listed
+from app.formats.names import listed
 from app.formats.reading import Reading
 from app.services.ingest import Tally
 

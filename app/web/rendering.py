@@ -8,7 +8,7 @@ from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from app.domain.phrasing import amount, chance, day, moment
+from app.domain.phrasing import amount, chance, counted, day, moment
 from app.domain.roles import Permission
 from app.resources import TEMPLATES
 from app.web.assets import plotly_style_ids
@@ -21,10 +21,6 @@ def short_day(value: date, today: date | None = None) -> str:
     """Without the year, unless it is too far from `today` to be guessed."""
     is_far = today is not None and abs((today - value).days) > 180
     return day(value) if is_far else f"{value.day}\N{NO-BREAK SPACE}{value:%b}"
-
-
-def counted(number: int, noun: str, plural: str | None = None) -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
 
 
 def sentence(text: object) -> str:

@@ -7,11 +7,11 @@ from fastapi import APIRouter, Request, Response
 from starlette.datastructures import FormData
 
 from app.domain.errors import ConflictError, FeverlineError, InvalidInputError
-from app.domain.phrasing import moment
+from app.domain.phrasing import counted, moment
 from app.domain.roles import Permission
 from app.services import alarm_history
-from app.services.endpoints import failing_endpoints
 from app.services.installation import Installation
+from app.services.overview import failing_for
 from app.services.responding import QUIET_AFTER_A_FALSE_ALARM
 from app.services.routing import label_of
 from app.store import alarms, silences, webhooks
@@ -29,7 +29,7 @@ from app.web.pages.notices import (
     position,
     reading_a_form,
 )
-from app.web.rendering import counted, monitor_path, redirect, render
+from app.web.rendering import monitor_path, redirect, render
 
 router = APIRouter(prefix="/monitors/{monitor}", dependencies=requires(Permission.READ))
 
@@ -155,11 +155,10 @@ def _list_page(
             limit=ROWS_PER_PAGE,
         )
         own = [it for it in webhooks.page(connection) if it.monitor_id in (None, stored.id)]
-        reached = {each for it in own for each in (it.id, it.escalate_to)}
         context = {
             "standings": alarm_history.standings(connection, stored, rows, now),
             "silences": silences.page(connection, stored.id, in_force_at=now),
-            "failing": [it for it in failing_endpoints(connection, now) if it.id in reached],
+            "failing": failing_for(connection, stored, now),
             "is_heard": any(it.events != [] and not it.disabled_at for it in own),
             "is_open": is_open,
             "open_count": counts[True],

@@ -9,6 +9,7 @@ from fastapi import APIRouter, Request, Response
 from starlette.datastructures import FormData
 
 from app.domain.errors import FeverlineError
+from app.domain.phrasing import counted
 from app.domain.roles import Permission
 from app.notify.channels import CHANNELS, Kind
 from app.notify.notices import RoutedEvent
@@ -28,7 +29,7 @@ from app.web.pages.notices import (
     position,
     reading_a_form,
 )
-from app.web.rendering import counted, redirect, render
+from app.web.rendering import redirect, render
 
 router = APIRouter(prefix="/setup/webhooks", dependencies=requires(Permission.ADMINISTER))
 

@@ -4,12 +4,12 @@ from fastapi import Response
 
 from app.domain.errors import FeverlineError, InvalidInputError, quoted
 from app.domain.monitor import Threshold
+from app.domain.phrasing import counted
 from app.formats.regions import coupling_from_csv, thresholds_from_csv
 from app.services import editing
 from app.services.editing import Draft
 from app.web.pages.listing import PageNumber, page_of
 from app.web.pages.settings.forms import Editing, Editor, settings_router
-from app.web.rendering import counted
 
 _PAGE = "/alarms"
 router = settings_router(_PAGE)

@@ -4,6 +4,7 @@ from fastapi import Response
 
 from app.domain.errors import FeverlineError
 from app.domain.monitor import Region
+from app.domain.phrasing import counted
 from app.formats.regions import regions_from_csv
 from app.services import editing
 from app.services.outlines import upload_outlines
@@ -11,7 +12,6 @@ from app.store import outlines
 from app.web.charts.region_map import draw_map
 from app.web.pages.listing import PageNumber, keys_matching, page_of
 from app.web.pages.settings.forms import Editing, Editor, settings_router
-from app.web.rendering import counted
 
 router = settings_router()
 
