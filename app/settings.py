@@ -4,7 +4,7 @@ import os
 import re
 from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 from urllib.parse import SplitResult, unquote, urlsplit
 
 from pydantic import Field, SecretStr, ValidationError, ValidationInfo, field_validator
@@ -46,6 +46,14 @@ def _split_url(text: str, *schemes: str) -> SplitResult:
     raise ValueError(f"must be a URL that starts with {' or '.join(f'{it}://' for it in schemes)}")
 
 
+def _base_url(text: str, path_pattern: str, fault: str) -> str:
+    url = _split_url(text, "https", "http")
+    path = url.path.rstrip("/")
+    if url.query or not re.fullmatch(rf"[\w.:\[\]-]+{path_pattern}", url.netloc + path):
+        raise ValueError(fault)
+    return f"{url.scheme}://{url.netloc}{path}"
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(
         env_prefix="FEVERLINE_", env_ignore_empty=True, frozen=True, hide_input_in_errors=True
@@ -62,6 +70,21 @@ class Settings(BaseSettings):
     smtp_from: str | None = None
     heartbeat_url: SecretStr | None = None
     worker_processes: int | None = Field(default=None, ge=1, le=256)
+    rate_limit: int = Field(default=12_000, ge=0)
+    anonymous_rate_limit: int = Field(default=600, ge=0)
+    log_format: Literal["text", "json"] = "text"
+    log_level: Literal["debug", "info", "warning", "error"] = "warning"
+    retention_days: int | None = Field(default=None, ge=1, le=36_500)
+
+    @property
+    def path_prefix(self) -> str:
+        """Of the public URL: empty, or as in `/feverline`."""
+        return urlsplit(self.public_url or "").path
+
+    @field_validator("log_format", "log_level", mode="before")
+    @classmethod
+    def _in_any_case(cls, value: object) -> object:
+        return value.lower() if isinstance(value, str) else value
 
     @field_validator("webhook_allow", mode="before")
     @classmethod
@@ -70,15 +93,16 @@ class Settings(BaseSettings):
             return value
         return [ip_network(part.strip(), strict=False) for part in value.split(",") if part.strip()]
 
-    @field_validator("public_url", "pagerduty_url")
+    @field_validator("public_url")
     @classmethod
-    def _only_an_origin(cls, value: str | None) -> str | None:
-        if value is None:
-            return None
-        url = _split_url(value, "https", "http")
-        if url.path.strip("/") or url.query or not re.fullmatch(r"[\w.:\[\]-]+", url.netloc):
-            raise ValueError("must be only a scheme and a host, as in https://example.org")
-        return f"{url.scheme}://{url.netloc}"
+    def _an_origin_and_a_path(cls, value: str | None) -> str | None:
+        fault = "must be only a scheme, a host and any plain path, as in https://example.org/watch"
+        return value and _base_url(value, r"(/[A-Za-z0-9_~-][A-Za-z0-9._~-]*)*", fault)
+
+    @field_validator("pagerduty_url")
+    @classmethod
+    def _only_an_origin(cls, value: str) -> str:
+        return _base_url(value, "", "must be only a scheme and a host, as in https://example.org")
 
     @field_validator("encryption_key")
     @classmethod

@@ -1,7 +1,9 @@
 import os
 import shutil
 import socket
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from itertools import chain, count
 from pathlib import Path
 from uuid import uuid4
 
@@ -14,6 +16,7 @@ from sqlalchemy import make_url
 
 from app.settings import Settings
 from app.worker.queue import open_installation
+from tests.support.postgres import server_programs
 from tests.support.processes import Commands
 from tests.support.receiver import Receiver
 from tests.support.service import Clock, Service
@@ -56,6 +59,13 @@ def postgres():
         yield connection
 
 
+@pytest.fixture(scope="session")
+def postgres_programs():
+    """For tests that start a server of their own."""
+    if server_programs() is None:
+        unavailable("no initdb on PATH")
+
+
 def scratch_database(postgres, template="template1"):
     name = f"feverline_test_{uuid4().hex}"
     postgres.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
@@ -93,13 +103,25 @@ def empty_database_url(backend, request, tmp_path):
 
 
 @pytest.fixture
-def database_url(backend, request, tmp_path):
-    if backend == "sqlite":
-        shutil.copy(request.getfixturevalue("sqlite_template"), tmp_path / "test.sqlite")
-        yield f"sqlite:///{tmp_path}/test.sqlite"
-    else:
+def new_database(request, tmp_path):
+    """Makes a migrated database of either kind, and returns its URL."""
+    names = chain(["test"], count())
+
+    def make(backend):
+        if backend == "sqlite":
+            file = tmp_path / f"{next(names)}.sqlite"
+            return f"sqlite:///{shutil.copy(request.getfixturevalue('sqlite_template'), file)}"
         template = request.getfixturevalue("postgres_template")
-        yield from scratch_database(request.getfixturevalue("postgres"), template)
+        scratch = contextmanager(scratch_database)(request.getfixturevalue("postgres"), template)
+        return stack.enter_context(scratch)
+
+    with ExitStack() as stack:
+        yield make
+
+
+@pytest.fixture
+def database_url(backend, new_database):
+    return new_database(backend)
 
 
 @pytest.fixture

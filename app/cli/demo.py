@@ -34,7 +34,6 @@ def demo(
     from app.services.demo import KEY, demo_monitor, demo_observations
     from app.services.ingest import ingest
     from app.services.installation import utc_now
-    from app.settings import load_settings
     from app.web.server import serving
     from app.worker.queue import open_installation
     from app.worker.runner import running_worker
@@ -47,7 +46,7 @@ def demo(
             ("database_url", "heartbeat_url", "public_url", "encryption_key_file")
         )
         installation = stack.enter_context(
-            open_installation(load_settings().model_copy(update=apart))
+            open_installation(terminal.settings().model_copy(update=apart))
         )
         address = stack.enter_context(serving(installation, "127.0.0.1", port))
         put_monitor(installation, KEY, demo_monitor())

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli import backtest, demo, export, fit, importing, keys, maps, serve, users
+from app.cli import backtest, backups, demo, export, fit, importing, keys, maps, serve, users
 from app.domain.errors import FeverlineError, InvalidInputError
 
 _MOST_PROBLEMS_SHOWN = 20
@@ -22,6 +22,8 @@ cli.add_typer(importing.commands)
 cli.command()(export.export)
 cli.command()(backtest.backtest)
 cli.command()(fit.fit)
+cli.command()(backups.backup)
+cli.command()(backups.restore)
 cli.add_typer(keys.commands, name="key")
 cli.add_typer(users.commands, name="user")
 cli.add_typer(maps.commands, name="map")
@@ -59,6 +61,8 @@ def main() -> None:
 def _explain(error: Exception) -> str | None:
     from sqlalchemy.exc import DBAPIError
 
+    from app.store import outages
+
     if isinstance(error, InvalidInputError) and (error.source or error.total > 1):
         lines = [f"  {problem}" for problem in error.problems[:_MOST_PROBLEMS_SHOWN]]
         if error.total > len(lines):
@@ -67,7 +71,7 @@ def _explain(error: Exception) -> str | None:
     if isinstance(error, FeverlineError):
         return str(error)
     if isinstance(error, DBAPIError):
-        return f"cannot use the database: {str(error.orig).splitlines()[0]}"
+        return f"cannot use the database: {outages.described(error)}"
     if isinstance(error, OSError):
         return f"{error.filename}: {error.strerror}" if error.filename else str(error)
     return None

@@ -1,11 +1,14 @@
 """`feverline serve` and `feverline worker`."""
 
-from contextlib import nullcontext
+import gc
+import sys
+from contextlib import closing, nullcontext
 from typing import Annotated
 
 import typer
 
 from app.cli import terminal
+from app.domain.errors import FeverlineError
 
 Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")]
 
@@ -25,9 +28,10 @@ def serve(
     stop = terminal.stop_requested()
     with (
         terminal.installation() as installation,
-        serving(installation, host, port) as address,
+        serving(installation, host, port, has_worker=not no_worker) as address,
         nullcontext() if no_worker else running_worker(installation, address),
     ):
+        _favour_requests()
         print(f"Database: {installation.database}")
         has_admin = accounts.has_admin(installation)
         if has_admin or access.anyone_can_read(installation):
@@ -36,14 +40,42 @@ def serve(
             link = access.create_founding_link(installation)
             print("This link signs in once, within the hour, and can create the first admin:")
             print(f"{address}/sign-in?token={link}", flush=True)
+            if (public := installation.settings.public_url) not in (None, address):
+                print(f"Or, at the public address: {public}/sign-in?token={link}", flush=True)
         terminal.wait_for(stop)
 
 
-def worker() -> None:
+def worker(
+    check: Annotated[
+        bool, typer.Option("--check", help="Start none; fail unless one runs on this machine.")
+    ] = False,
+) -> None:
     """Run a worker alone: filters, forecasts, alarms and webhooks."""
+    if check:
+        _check_worker()
+        return
     from app.worker.runner import running_worker
 
     stop = terminal.stop_requested()
     with terminal.installation() as installation, running_worker(installation):
         print(f"Working on {installation.database}", flush=True)
         terminal.wait_for(stop)
+
+
+def _favour_requests() -> None:
+    """Under load, slow requests mostly wait for a collection, or after each query for the GIL."""
+    gc.freeze()
+    sys.setswitchinterval(0.001)
+
+
+def _check_worker() -> None:
+    """A container runs this often, so it loads little and migrates nothing."""
+    from datetime import UTC, datetime
+
+    from app.settings import load_settings
+    from app.store import workers
+    from app.store.database import Database, database_url
+
+    with closing(Database(database_url(load_settings()))) as database, database.reading() as read:
+        if not any(map(workers.is_on_this_machine, workers.alive(read, datetime.now(UTC)))):
+            raise FeverlineError(f"no worker on this machine is working on {database}")

@@ -1,6 +1,8 @@
 """What commands share. Results go to standard output; progress goes to standard error."""
 
 import gc
+import logging
+import os
 import shutil
 import signal
 import sys
@@ -23,15 +25,26 @@ if TYPE_CHECKING:
     from app.domain.monitor import Monitor
     from app.services.importing import Imported
     from app.services.installation import Installation
+    from app.settings import Settings
 
 Content = TypeVar("Content")
 
+_MOST_SECONDS_TO_STOP = 30
+
 
 def installation() -> "AbstractContextManager[Installation]":
-    from app.settings import load_settings
     from app.worker.queue import open_installation
 
-    return open_installation(load_settings())
+    return open_installation(settings())
+
+
+def settings() -> "Settings":
+    """Also sets the log up as they say."""
+    from app.services.logs import start_logging
+    from app.settings import load_settings
+
+    start_logging(loaded := load_settings())
+    return loaded
 
 
 def progress_bar(*, is_quiet: bool = False) -> Progress:
@@ -105,11 +118,20 @@ def stop_requested() -> threading.Event:
 
     def on_signal(number: int, _frame: object) -> None:
         stop.set()
+        deadline = threading.Timer(_MOST_SECONDS_TO_STOP, _give_up)
+        deadline.daemon = True
+        deadline.start()
         signal.signal(number, signal.SIG_DFL)
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, on_signal)
     return stop
+
+
+def _give_up() -> None:
+    """Safe, as any crash is. A job may be waiting for a database that is gone."""
+    logging.getLogger(__name__).error("Still not stopped after %d seconds", _MOST_SECONDS_TO_STOP)
+    os._exit(1)
 
 
 def wait_for(stop: threading.Event) -> None:

@@ -31,8 +31,11 @@ class JobQueue(Protocol):
     def look_back(self, connection: Connection, key: str) -> None:
         """Work out how things stood on an earlier date."""
 
-    def heartbeat(self, connection: Connection) -> None:
-        """Call the heartbeat URL, if all is well."""
+    def enqueue(self, connection: Connection, job: str, key: str) -> None:
+        """Any job, by its name."""
+
+    def lags(self) -> dict[str, float]:
+        """For each kind of job, the seconds since the oldest that has not ended was asked for."""
 
 
 def utc_now() -> datetime:

@@ -15,6 +15,9 @@ from app.domain.errors import FeverlineError
 from app.settings import Settings
 
 _BUSY_SECONDS = 60
+# A machine that loses power closes no connection. Left to itself, TCP would keep the locks that it
+# held, and whoever waits for its answer, for hours.
+_KEEPALIVES = {"keepalives_idle": "10", "keepalives_interval": "5", "keepalives_count": "3"}
 
 
 def database_url(settings: Settings) -> URL:
@@ -28,7 +31,8 @@ def database_url(settings: Settings) -> URL:
     except (ArgumentError, ValueError):
         url = URL.create("unknown")
     if url.get_backend_name() in ("postgres", "postgresql"):
-        return url.set(drivername="postgresql+psycopg")
+        query = {"connect_timeout": "10", **_KEEPALIVES, **url.query}
+        return url.set(drivername="postgresql+psycopg", query=query)
     if url.drivername == "sqlite" and url.database not in (None, "", ":memory:"):
         return url
     raise FeverlineError(
@@ -49,13 +53,14 @@ class Database:
             hide_parameters=True,
             json_serializer=_to_json,
             json_deserializer=from_json,
-            connect_args={"timeout": _BUSY_SECONDS} if self.is_sqlite else {"connect_timeout": 10},
+            connect_args={"timeout": _BUSY_SECONDS} if self.is_sqlite else {},
         )
-        if self.is_sqlite:
+        if self.is_sqlite and not (path := Path(url.database or "")).exists():
             # The file holds webhook secrets.
-            if not (path := Path(url.database or "")).exists():
-                path.touch(mode=0o600)
-            event.listen(self.engine, "connect", _prepare_sqlite)
+            path.touch(mode=0o600)
+        event.listen(
+            self.engine, "connect", _prepare_sqlite if self.is_sqlite else _prepare_postgres
+        )
 
     def __str__(self) -> str:
         return self.url.database or "" if self.is_sqlite else str(self.url.set(query={}))
@@ -80,6 +85,12 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+
+
+def _prepare_postgres(connection: Any, _record: Any) -> None:
+    """The server's side of the keepalives."""
+    connection.execute("; ".join(f"SET tcp_{name} = {it}" for name, it in _KEEPALIVES.items()))
+    connection.commit()
 
 
 def _prepare_sqlite(connection: sqlite3.Connection, _record: Any) -> None:

@@ -13,6 +13,14 @@ from app.store.database import Database
 _POSTGRES_LOCK = int.from_bytes(b"fvrline")
 
 
+class NewerSchemaError(FeverlineError):
+    def __init__(self, name: str, revision: str) -> None:
+        self.revision = revision
+        super().__init__(
+            f"{name} was written by a newer Feverline (schema {revision}); upgrade this one"
+        )
+
+
 def migrate(database: Database) -> None:
     """Safe when several processes start at once: one migrates while the others wait."""
     config = Config()
@@ -23,9 +31,7 @@ def migrate(database: Database) -> None:
     if current == scripts.get_current_head():
         return
     if current and current not in {each.revision for each in scripts.walk_revisions()}:
-        raise FeverlineError(
-            f"{database} was written by a newer Feverline (schema {current}); upgrade this one"
-        )
+        raise NewerSchemaError(str(database), current)
     with database.writing() as connection:
         if not database.is_sqlite:
             connection.execute(select(func.pg_advisory_xact_lock(_POSTGRES_LOCK)))

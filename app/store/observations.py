@@ -7,17 +7,17 @@ from functools import lru_cache
 from typing import Any
 
 from sqlalchemy import Connection, Row, Select, exists, func, select, tuple_
-from sqlalchemy.exc import OperationalError
 
 from app.domain.observation import Observation
 from app.store.batches import void_batches
+from app.store.bulk import insert_rows
 from app.store.monitors import StoredMonitor
 from app.store.tables.monitors import regions, streams
 from app.store.tables.observations import batches, observations
 
 _ROWS_PER_INSERT = 5000
 _stored = observations.c
-_COLUMNS = f"{observations.name} (batch_id, region_id, stream_id, date, value, denominator, as_of)"
+_COLUMNS = ("batch_id", "region_id", "stream_id", "date", "value", "denominator", "as_of")
 
 
 @dataclass(frozen=True)
@@ -50,10 +50,8 @@ class Appender:
             self.flush()
 
     def flush(self) -> None:
-        """Straight to the driver: SQLAlchemy's work on each row would double an import's time."""
         if not self._waiting:
             return
-        connection = self._connection
         self.batch_id = batch = self.batch_id or self._new_batch()
         region_ids, stream_ids = self._monitor.region_ids, self._monitor.stream_ids
         day_of, moment_of = self._converters
@@ -62,16 +60,7 @@ class Appender:
             for day, region, key, value, below, when, _ in self._waiting
         ]
         self._waiting = []
-        if connection.dialect.name == "sqlite":
-            connection.exec_driver_sql(f"INSERT INTO {_COLUMNS} VALUES (?,?,?,?,?,?,?)", rows)
-            return
-        driver: Any = connection.connection.driver_connection
-        try:
-            with driver.cursor() as cursor, cursor.copy(f"COPY {_COLUMNS} FROM STDIN") as copy:
-                for row in rows:
-                    copy.write_row(row)
-        except driver.OperationalError as error:
-            raise OperationalError("COPY", None, error) from error
+        insert_rows(self._connection, observations, _COLUMNS, rows)
 
 
 def _as_it_is(value: object) -> object:

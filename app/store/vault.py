@@ -8,9 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from hashlib import sha256
 from hmac import digest
-from importlib import import_module
 from pathlib import Path
-from pkgutil import iter_modules
 from tempfile import NamedTemporaryFile
 from typing import NamedTuple
 
@@ -19,9 +17,8 @@ from sqlalchemy import Column, select, update
 
 from app.domain.errors import FeverlineError
 from app.settings import Settings, keys_in
-from app.store import tables
 from app.store.database import Database
-from app.store.tables.base import metadata
+from app.store.tables import all_tables
 from app.store.tables.secret import Secret
 
 logger = logging.getLogger(__name__)
@@ -47,7 +44,7 @@ class Vault:
         self._database, self._settings = database, settings
         folder = Path(str(database)).parent if database.is_sqlite else settings.data_dir
         file = settings.encryption_key_file or folder / "encryption.key"
-        self._file = file.expanduser().absolute()
+        self.file = file.expanduser().absolute()
 
     def encrypt(self, secret: str) -> str:
         fingerprint, cipher = next(iter((self._ciphers() or self._first_key()).items()))
@@ -64,6 +61,18 @@ class Vault:
             return cipher.decrypt(token).decode()
         except InvalidToken:
             raise LockedError("a stored secret is damaged; enter it again") from None
+
+    def has_secrets(self) -> bool:
+        return any(each.text.startswith(_MARK) for each in self._stored())
+
+    def fault(self) -> LockedError | None:
+        """Why some stored secret cannot be read."""
+        try:
+            for each in self._stored():
+                self.decrypt(each.text)
+        except LockedError as error:
+            return error
+        return None
 
     def renew(self) -> None:
         """Put under the first key whatever is in the clear, or under another key that is here."""
@@ -105,30 +114,29 @@ class Vault:
     def _ciphers(self) -> dict[str, Fernet]:
         try:
             given = self._settings.encryption_key
-            keys = keys_in(given.get_secret_value() if given else self._file.read_text("utf-8-sig"))
+            keys = keys_in(given.get_secret_value() if given else self.file.read_text("utf-8-sig"))
         except FileNotFoundError:
             return {}
         except (OSError, ValueError) as error:
             cause = error.strerror if isinstance(error, OSError) else error
-            raise LockedError(f"cannot use the encryption key in {self._file}: {cause}") from None
+            raise LockedError(f"cannot use the encryption key in {self.file}: {cause}") from None
         derived = [digest(key.encode(), b"feverline secrets", "sha256") for key in keys]
         return {sha256(it).hexdigest()[:12]: Fernet(urlsafe_b64encode(it)) for it in derived}
 
     def _first_key(self) -> dict[str, Fernet]:
         """Never a second: two machines with a key each could not read each other's secrets."""
-        is_taken = any(each.text.startswith(_MARK) for each in self._stored())
-        if not is_taken and not self._settings.encryption_key_file:
+        if not self.has_secrets() and not self._settings.encryption_key_file:
             try:
-                _write_once(self._file, secrets.token_urlsafe(32) + "\n")
+                _write_once(self.file, secrets.token_urlsafe(32) + "\n")
             except OSError as error:
                 raise LockedError(
-                    f"cannot create the encryption key {self._file}: {error.strerror}; "
+                    f"cannot create the encryption key {self.file}: {error.strerror}; "
                     "set FEVERLINE_ENCRYPTION_KEY"
                 ) from None
             logger.warning(
                 "Secrets are encrypted with the new key in %s. Back it up apart from the "
                 "database, and give it to every machine that runs Feverline.",
-                self._file,
+                self.file,
             )
         if ciphers := self._ciphers():
             return ciphers
@@ -137,19 +145,17 @@ class Vault:
     def _locked(self) -> LockedError:
         if self._settings.encryption_key:
             fault = "FEVERLINE_ENCRYPTION_KEY is not the key that the secrets were stored under"
-        elif self._file.exists():
-            fault = f"{self._file} is not the encryption key that the secrets were stored under"
+        elif self.file.exists():
+            fault = f"{self.file} is not the encryption key that the secrets were stored under"
         else:
-            fault = f"the encryption key {self._file} is missing"
+            fault = f"the encryption key {self.file} is missing"
         return LockedError(
             f"{fault}; restore it, or set a new FEVERLINE_ENCRYPTION_KEY and enter them again"
         )
 
 
 def _secret_columns() -> Iterator[Column[str]]:
-    for module in iter_modules(tables.__path__, f"{tables.__name__}."):
-        import_module(module.name)
-    for table in metadata.tables.values():
+    for table in all_tables():
         yield from (column for column in table.columns if isinstance(column.type, Secret))
 
 

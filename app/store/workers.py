@@ -1,6 +1,9 @@
 """Whether workers are alive, and getting their work done."""
 
+import os
+import socket
 from datetime import datetime, timedelta
+from uuid import uuid4
 
 from sqlalchemy import Connection, delete, insert, select
 
@@ -8,6 +11,14 @@ from app.store.tables.monitors import regions
 from app.store.tables.workers import workers
 
 PRESUMED_DEAD_AFTER = timedelta(seconds=15)
+
+
+def new_id() -> str:
+    return f"{os.getpid()}-{uuid4().hex[:12]}@{socket.gethostname()}"
+
+
+def is_on_this_machine(worker_id: str) -> bool:
+    return worker_id.partition("@")[2] == socket.gethostname()
 
 
 def beat(connection: Connection, worker_id: str, now: datetime) -> None:

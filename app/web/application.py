@@ -4,15 +4,29 @@ from importlib.metadata import version
 from typing import Any
 
 from fastapi import APIRouter, Depends, FastAPI
+from fastapi.routing import iter_route_contexts
 from fastapi.security import HTTPBearer
+from prometheus_client import CollectorRegistry
 
+from app.domain.errors import FeverlineError
 from app.services.installation import Installation
-from app.web import assets, health, pages
+from app.web import assets, health, metrics, pages
 from app.web.api import alarms, exports, monitors, observations, results, webhooks
 from app.web.gate import Gate
 from app.web.guards import GUARDS
+from app.web.observing import Observer
 from app.web.pages.recent import RecentOverviews
+from app.web.prefix import PathPrefix
 from app.web.problems import MEDIA_TYPE, ProblemDocument, handle_errors
+
+# The gate checks the key. This only declares it in the OpenAPI document.
+_TAKES_A_KEY = [Depends(HTTPBearer(auto_error=False))]
+_PROBLEM = {"model": ProblemDocument, "description": "A problem"}
+_RETRY_AFTER = {"Retry-After": {"description": "Seconds to wait.", "schema": {"type": "integer"}}}
+_PROBLEMS: dict[int | str, dict[str, Any]] = {
+    429: _PROBLEM | {"description": "Over the limit on requests a minute", "headers": _RETRY_AFTER},
+    "default": _PROBLEM,
+}
 
 
 class _Application(FastAPI):
@@ -21,36 +35,53 @@ class _Application(FastAPI):
         schema = super().openapi()
         for path in schema["paths"].values():
             for operation in path.values():
-                content = operation["responses"].get("default", {}).get("content", {})
-                for media_type in content.keys() - {MEDIA_TYPE}:
-                    content[MEDIA_TYPE] = content.pop(media_type)
+                for status in operation["responses"].keys() & map(str, _PROBLEMS):
+                    content = operation["responses"][status]["content"]
+                    for media_type in content.keys() - {MEDIA_TYPE}:
+                        content[MEDIA_TYPE] = content.pop(media_type)
         return schema
 
 
-def create_application(installation: Installation) -> FastAPI:
+def create_application(installation: Installation, *, has_worker: bool = False) -> FastAPI:
+    """`has_worker` says that this process is meant to run one."""
+    prefix = installation.settings.path_prefix
     application = _Application(
         title="Feverline",
         version=version("feverline"),
         docs_url=None,
         redoc_url=None,
         dependencies=GUARDS,
+        servers=[{"url": prefix}] if prefix else None,
     )
     application.state.installation = installation
     application.state.recent_overviews = RecentOverviews()
+    application.state.has_worker = has_worker
+    application.state.metrics = registry = CollectorRegistry()
+    # The last one added is the first to see a request.
     application.add_middleware(Gate, installation=installation)
+    application.add_middleware(Observer, registry=registry)
+    if prefix:
+        application.add_middleware(PathPrefix, prefix=prefix)
     handle_errors(application)
 
-    api = APIRouter(
-        prefix="/api/v1",
-        # The gate checks the key. This only declares it in the OpenAPI document.
-        dependencies=[Depends(HTTPBearer(auto_error=False))],
-        responses={"default": {"model": ProblemDocument, "description": "A problem"}},
-    )
+    api = APIRouter(prefix="/api/v1", dependencies=_TAKES_A_KEY, responses=_PROBLEMS)
     for module in (monitors, observations, results, alarms, exports, webhooks):
         api.include_router(module.router)
     application.include_router(api)
-    application.include_router(health.router)
+    application.include_router(health.router, responses={"default": _PROBLEM})
+    application.include_router(metrics.router, dependencies=_TAKES_A_KEY, responses=_PROBLEMS)
     for router in pages.routers():
         application.include_router(router, include_in_schema=False)
     assets.mount(application)
+    _refuse_a_prefix_in_use(application, prefix)
     return application
+
+
+def _refuse_a_prefix_in_use(application: FastAPI, prefix: str) -> None:
+    """There would be no telling whether a proxy had taken it off."""
+    paths = (route.path or "" for route in iter_route_contexts(application.routes))
+    if prefix and prefix.split("/")[1] in {path.split("/")[1] for path in paths if path}:
+        raise FeverlineError(
+            f"FEVERLINE_PUBLIC_URL: Feverline has its own /{prefix.split('/')[1]}; "
+            "choose a path that starts otherwise"
+        )

@@ -12,12 +12,15 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app.services import access
 from app.services.installation import Installation
 from app.web import auditing
+from app.web.auditing import address_of
 from app.web.problems import problem_response, wants_page
+from app.web.rate_limits import RateLimit
 
 SESSION_COOKIE = "feverline_session"
 LARGEST_BODY = 32 * 2**20
 _LARGEST_ANONYMOUS_BODY = 4096
-_OPEN_PATHS = ("/healthz", "/readyz", "/sign-in", "/sign-in/password")
+_HEALTH_CHECKS = ("/healthz", "/readyz")
+_SIGN_IN_PATHS = ("/sign-in", "/sign-in/password")
 # Plotly adds an empty style element, and fills it through the object model.
 _EMPTY_STYLE = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
 _HEADERS = {
@@ -31,10 +34,12 @@ _HEADERS = {
 
 
 class Gate:
-    """Identifies the caller before any of the body is read, bounds the body, and logs changes."""
+    """Identifies and counts the caller before any body is read, bounds that, and logs changes."""
 
     def __init__(self, app: ASGIApp, installation: Installation) -> None:
         self._app, self._installation = app, installation
+        self._limit = RateLimit(installation.settings.rate_limit)
+        self._anonymous_limit = RateLimit(installation.settings.anonymous_rate_limit)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -42,21 +47,32 @@ class Gate:
             return
         request, path = Request(scope), scope["path"]
         is_static = path.startswith("/static/")
+        added = _HEADERS | {"cache-control": "no-cache" if is_static else "no-store"}
 
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 if auditing.is_change(request, message["status"]):
                     await run_in_threadpool(auditing.record, self._installation, request)
-                headers = MutableHeaders(scope=message)
-                headers.update(_HEADERS)
-                headers["cache-control"] = "no-cache" if is_static else "no-store"
+                MutableHeaders(scope=message).update(added)
             await send(message)
 
-        if is_static or path in _OPEN_PATHS:
+        if is_static or path in _HEALTH_CHECKS:
             await self._app(scope, _bounded(receive, _LARGEST_ANONYMOUS_BODY), send_with_headers)
-        elif caller := await run_in_threadpool(self._identify, request):
+            return
+        is_sign_in = path in _SIGN_IN_PATHS
+        caller = None if is_sign_in else await run_in_threadpool(self._identify, request)
+        if caller:
             request.state.caller = caller
-            await self._app(scope, _bounded(receive, LARGEST_BODY), send_with_headers)
+        # Strangers have a limit of their own, so they cannot lock out a key at the same address.
+        limit = self._limit if caller else self._anonymous_limit
+        allowance = limit.take((caller.kind, caller.name) if caller else address_of(request))
+        added |= allowance.headers
+        if allowance.is_spent:
+            detail = f"the limit is {limit.per_minute:,} requests a minute; wait, and send it again"
+            await problem_response(request, 429, detail)(scope, receive, send_with_headers)
+        elif caller or is_sign_in:
+            largest = LARGEST_BODY if caller else _LARGEST_ANONYMOUS_BODY
+            await self._app(scope, _bounded(receive, largest), send_with_headers)
         else:
             await _turn_away(request)(scope, receive, send_with_headers)
 

@@ -1,6 +1,7 @@
 """Checks that every route gets, once the gate has identified the caller."""
 
 from secrets import compare_digest
+from urllib.parse import urlsplit
 
 from fastapi import Depends, HTTPException, Request
 
@@ -33,7 +34,10 @@ def _is_from_another_site(request: Request) -> bool:
     if site := request.headers.get("sec-fetch-site"):
         return site not in ("same-origin", "none")
     origin = request.headers.get("origin")
-    return origin is not None and origin.partition("://")[2] != request.headers.get("host")
+    # A proxy need not pass the host's name on.
+    public = urlsplit(request.app.state.installation.settings.public_url or "").netloc
+    own = {request.headers.get("host"), public or None}
+    return origin is not None and origin.partition("://")[2] not in own
 
 
 async def _keep_to_one_monitor(request: Request) -> None:

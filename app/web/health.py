@@ -1,6 +1,8 @@
 """Health checks: the only routes that tell anything without a key."""
 
-from fastapi import APIRouter
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Query, Request
 
 from app.store import workers
 from app.web.dependencies import Service
@@ -15,7 +17,17 @@ async def alive() -> dict[str, str]:
 
 
 @router.get("/readyz")
-def ready(service: Service) -> dict[str, str | int]:
+def ready(
+    request: Request,
+    service: Service,
+    worker: Annotated[
+        bool | None,
+        Query(description="Whether a worker must be running; by default, if one is built in."),
+    ] = None,
+) -> dict[str, str | int]:
     """The database answers, so reports can be taken. Also counts the running workers."""
     with service.database.reading() as connection:
-        return {"status": "ok", "workers": len(workers.alive(connection, service.clock()))}
+        running = len(workers.alive(connection, service.clock()))
+    if not running and (request.app.state.has_worker if worker is None else worker):
+        raise HTTPException(503, "no worker is running, so no alarm can be raised")
+    return {"status": "ok", "workers": running}

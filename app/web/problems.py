@@ -1,6 +1,7 @@
 """Errors: RFC 9457 problem documents for programs, and a plain page for people."""
 
 import json
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from http import HTTPStatus
@@ -8,8 +9,8 @@ from http import HTTPStatus
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
-from sqlalchemy.exc import OperationalError
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
 from app.domain.errors import (
     ConflictError,
@@ -19,7 +20,10 @@ from app.domain.errors import (
     Problem,
     problems_in,
 )
+from app.store import outages
 from app.web.rendering import render
+
+logger = logging.getLogger(__name__)
 
 MEDIA_TYPE = "application/problem+json"
 _PLAINER = {403: "Not allowed", 409: "That was not possible", 422: "That did not work"}
@@ -79,9 +83,13 @@ def handle_errors(application: FastAPI) -> None:
     def unserved(request: Request, error: HTTPException) -> Response:
         return problem_response(request, error.status_code, error.detail, headers=error.headers)
 
-    @application.exception_handler(Exception)
-    def failed(request: Request, error: Exception) -> Response:
-        if isinstance(error, OperationalError):
-            detail = "the database is unavailable or busy; it is safe to send this request again"
-            return problem_response(request, 503, detail, headers={"retry-after": "5"})
-        return problem_response(request, 500, "an internal fault, which the server has logged")
+
+def answer_to_fault(request: Request, error: Exception) -> Response:
+    if cause := outages.outage_in(error):
+        logger.error("A request was refused: %s", outages.described(error))
+        detail = f"{cause}; it is safe to send this request again"
+        return problem_response(request, 503, detail, headers={"retry-after": "5"})
+    if isinstance(error, ClientDisconnect):
+        return problem_response(request, 400, "the request was cut short")
+    logger.error("A request failed", exc_info=error)
+    return problem_response(request, 500, "an internal fault, which the server has logged")

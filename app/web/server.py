@@ -13,7 +13,9 @@ from app.web.application import create_application
 
 
 @contextmanager
-def serving(installation: Installation, host: str, port: int) -> Iterator[str]:
+def serving(
+    installation: Installation, host: str, port: int, *, has_worker: bool = True
+) -> Iterator[str]:
     """Serve in a thread, and yield the address. Port 0 takes any that is free."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
@@ -24,9 +26,9 @@ def serving(installation: Installation, host: str, port: int) -> Iterator[str]:
         ) from None
     # Accepted connections inherit this. Without it, each answer on a kept connection waits 40 ms.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    # No access log: it would hold sign-in links.
+    # Its access log would hold sign-in links; the application keeps its own.
     config = uvicorn.Config(
-        create_application(installation),
+        create_application(installation, has_worker=has_worker),
         log_config=None,
         access_log=False,
         server_header=False,

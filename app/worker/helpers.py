@@ -10,15 +10,17 @@ import os
 import signal
 import threading
 import time
+from collections.abc import Callable
 from multiprocessing import get_context, parent_process
 from multiprocessing.process import BaseProcess
 
 from sqlalchemy.exc import DBAPIError
 
+from app.services import logs
 from app.services.installation import Installation
 from app.services.updating.sharing import Hand, usable_cores
 from app.settings import Settings
-from app.store import shares
+from app.store import outages, shares
 from app.worker.queue import open_installation
 
 logger = logging.getLogger(__name__)
@@ -40,7 +42,7 @@ def keep_helpers(installation: Installation, stopping: threading.Event) -> None:
                 helpers += [_started(installation.settings) for _ in range(wanted - len(helpers))]
                 stopping.wait(_PAUSE_SECONDS)
         except (DBAPIError, OSError) as error:
-            logger.warning("No helper process was started: %s", str(error).splitlines()[0])
+            logger.warning("No helper process was started: %s", outages.described(error))
             stopping.wait(_PAUSE_SECONDS)
     for each in helpers:
         each.terminate()
@@ -61,6 +63,7 @@ def _started(settings: Settings) -> BaseProcess:
 
 
 def _help(settings: Settings) -> None:
+    logs.start_logging(settings)
     stopping, parent = threading.Event(), parent_process()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, lambda *_: stopping.set())
@@ -70,16 +73,23 @@ def _help(settings: Settings) -> None:
     def should_stop() -> bool:
         return stopping.is_set() or not (parent and parent.is_alive())
 
-    with open_installation(settings) as installation:
-        # What is loaded by now stays, and looking through it again would be wasted.
-        gc.freeze()
-        hand, busy_at = Hand(installation), time.monotonic()
-        while not should_stop() and time.monotonic() - busy_at < _IDLE_SECONDS:
-            try:
-                if hand.do_a_share(should_stop):
-                    busy_at = time.monotonic()
-                else:
-                    time.sleep(_POLL_SECONDS)
-            except DBAPIError as error:
-                logger.warning("A share will be tried again: %s", str(error.orig).splitlines()[0])
-                time.sleep(_PAUSE_SECONDS)
+    try:
+        with open_installation(settings) as installation:
+            # What is loaded by now stays, and looking through it again would be wasted.
+            gc.freeze()
+            _take_shares(Hand(installation), should_stop)
+    except DBAPIError as error:
+        logger.warning("A helper process could not start: %s", outages.described(error))
+
+
+def _take_shares(hand: Hand, should_stop: Callable[[], bool]) -> None:
+    busy_at = time.monotonic()
+    while not should_stop() and time.monotonic() - busy_at < _IDLE_SECONDS:
+        try:
+            if hand.do_a_share(should_stop):
+                busy_at = time.monotonic()
+            else:
+                time.sleep(_POLL_SECONDS)
+        except DBAPIError as error:
+            logger.warning("A share will be tried again: %s", outages.described(error))
+            time.sleep(_PAUSE_SECONDS)

@@ -1,6 +1,7 @@
 """Asking for jobs. They are rows in the service's own database, so they commit with its writes."""
 
 import logging
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -20,6 +21,7 @@ JOBS_VERSION = "1"
 # Each is the name of a workflow and of its queue.
 ADVANCE, DELIVER, SOLVE, PULL, LOOK_BACK = "advance", "deliver", "solve", "pull", "look_back"
 HEARTBEAT = "heartbeat"
+UNFINISHED = ["ENQUEUED", "PENDING"]
 
 
 class DurableQueue:
@@ -28,6 +30,7 @@ class DurableQueue:
             system_database_engine=database.engine,
             serializer=DBOSPortableJSONSerializer(),
             application_name=APPLICATION,
+            retry_connection_errors=False,
         )
 
     def advance(self, connection: Connection, monitor: str) -> None:
@@ -45,15 +48,21 @@ class DurableQueue:
     def look_back(self, connection: Connection, key: str) -> None:
         self.enqueue(connection, LOOK_BACK, key)
 
-    def heartbeat(self, connection: Connection) -> None:
-        self.enqueue(connection, HEARTBEAT, HEARTBEAT)
-
     def enqueue(self, connection: Connection, job: str, key: str) -> None:
         # Not deduplicated: that would also refuse a job while its twin runs on older data.
         options = EnqueueOptions(
             workflow_name=job, queue_name=job, queue_partition_key=key, app_version=JOBS_VERSION
         )
         self._client.enqueue_in_transaction(connection, options, key)
+
+    def lags(self) -> dict[str, float]:
+        lags = dict.fromkeys((ADVANCE, DELIVER, SOLVE, PULL, LOOK_BACK, HEARTBEAT), 0.0)
+        for name in lags:
+            for oldest in self._client.list_workflows(
+                status=UNFINISHED, name=name, limit=1, load_input=False, load_output=False
+            ):
+                lags[name] = max(0.0, time.time() - (oldest.created_at or 0) / 1000)
+        return lags
 
     def close(self) -> None:
         self._client.destroy()

@@ -1,12 +1,10 @@
 """Running jobs. A process can hold one worker at a time."""
 
 import logging
-import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from uuid import uuid4
 
 from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer
 from sqlalchemy.exc import OperationalError
@@ -18,10 +16,11 @@ from app.services.hindsight import look_back
 from app.services.installation import Installation
 from app.services.maps import solve_map
 from app.services.pulls import run_pull
-from app.store import workers
+from app.store import outages, workers
 from app.store.vault import LockedError
 from app.worker.helpers import keep_helpers
 from app.worker.housekeeping import Housekeeper
+from app.worker.jobs import Jobs
 from app.worker.queue import (
     ADVANCE,
     APPLICATION,
@@ -35,7 +34,8 @@ from app.worker.queue import (
 
 logger = logging.getLogger(__name__)
 
-_POLL_SECONDS = 0.1
+# Polling is most of an idle worker's cost, so only what a page waits for is polled often.
+_POLL_SECONDS = {ADVANCE: 0.1, DELIVER: 0.1, LOOK_BACK: 0.5}
 # Two monitors, so that one's first load does not hold up another's alarms.
 # A receiver that hangs takes one place, so there are more than an installation has webhooks.
 _JOBS_AT_ONCE = {ADVANCE: 2, DELIVER: 256, HEARTBEAT: 1, SOLVE: 1, PULL: 4, LOOK_BACK: 2}
@@ -46,26 +46,37 @@ def running_worker(installation: Installation, address: str | None = None) -> It
     """`address` is where the pages are served, for links, if no public URL is set."""
     origin = {"public_url": installation.settings.public_url or address}
     installation = replace(installation, settings=installation.settings.model_copy(update=origin))
-    worker_id = f"{os.getpid()}-{uuid4().hex[:12]}"
+    worker_id = workers.new_id()
     stopping = threading.Event()
     _encrypt_secrets(installation)
     with installation.database.writing() as connection:
         workers.beat(connection, worker_id, installation.clock())
     queue_outdated(installation)
-    housekeeper = Housekeeper(installation, worker_id, stopping)
+    jobs = Jobs(installation, stopping)
+    housekeeper = Housekeeper(installation, worker_id, jobs, stopping)
     helpers = threading.Thread(target=keep_helpers, args=(installation, stopping), daemon=True)
     helpers.start()
     try:
-        _launch(installation, worker_id, stopping)
+        _launch(installation, worker_id, jobs, stopping)
         housekeeper.start()
+        logger.info("Worker %s has started", worker_id)
         yield
     finally:
         stopping.set()
         housekeeper.join()
         helpers.join()
         DBOS.destroy(destroy_registry=True, workflow_completion_timeout_sec=15)
+        _retire(installation, worker_id)
+
+
+def _retire(installation: Installation, worker_id: str) -> None:
+    """So that others take over at once what it could not finish."""
+    try:
         with installation.database.writing() as connection:
             workers.retire(connection, worker_id)
+    except OperationalError as error:
+        logger.warning("The worker could not sign off: %s", outages.described(error))
+    logger.info("Worker %s has stopped", worker_id)
 
 
 def _encrypt_secrets(installation: Installation) -> None:
@@ -76,7 +87,9 @@ def _encrypt_secrets(installation: Installation) -> None:
         logger.error("Stored secrets may still be in the clear, or under an old key: %s", error)
 
 
-def _launch(installation: Installation, worker_id: str, stopping: threading.Event) -> None:
+def _launch(
+    installation: Installation, worker_id: str, jobs: Jobs, stopping: threading.Event
+) -> None:
     DBOS(
         config=DBOSConfig(
             name=APPLICATION,
@@ -89,32 +102,20 @@ def _launch(installation: Installation, worker_id: str, stopping: threading.Even
         )
     )
 
-    _register(
+    jobs.register(
         ADVANCE, lambda key: advance_monitor(installation, key, stopping.is_set, has_helpers=True)
     )
-    _register(DELIVER, lambda webhook: deliver_due(installation, int(webhook), stopping.is_set))
-    _register(HEARTBEAT, lambda _key: send_heartbeat(installation))
-    _register(SOLVE, lambda key: solve_map(installation, key))
-    _register(PULL, lambda pull: run_pull(installation, int(pull)))
-    _register(LOOK_BACK, lambda key: look_back(installation, key, stopping.is_set))
+    jobs.register(DELIVER, lambda webhook: deliver_due(installation, int(webhook), stopping.is_set))
+    jobs.register(HEARTBEAT, lambda _key: send_heartbeat(installation))
+    jobs.register(SOLVE, lambda key: solve_map(installation, key))
+    jobs.register(PULL, lambda pull: run_pull(installation, int(pull)))
+    jobs.register(LOOK_BACK, lambda key: look_back(installation, key, stopping.is_set))
     DBOS.launch()
     for queue, at_once in _JOBS_AT_ONCE.items():
         DBOS.register_queue(
             queue,
             partition_concurrency=1,
             worker_concurrency=at_once,
-            polling_interval_sec=1 if queue == HEARTBEAT else _POLL_SECONDS,
+            polling_interval_sec=_POLL_SECONDS.get(queue, 1),
             on_conflict="always_update",
         )
-
-
-def _register(name: str, work: Callable[[str], None]) -> None:
-    """A job is one step that means "catch up", so a recovered one simply starts again."""
-
-    @DBOS.step(name=f"{name}_step")
-    def step(key: str) -> None:
-        work(key)
-
-    @DBOS.workflow(name=name)
-    def workflow(key: str) -> None:
-        step(key)

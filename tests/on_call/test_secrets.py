@@ -227,7 +227,7 @@ def test_what_the_first_release_stored_is_delivered_and_ends_up_encrypted(
     [
         ("ENCRYPTION_KEY", "hunter2", "ENCRYPTION_KEY"),
         ("PUBLIC_URL", "feverline.test", "PUBLIC_URL"),
-        ("PUBLIC_URL", "https://feverline.test/under", "PUBLIC_URL"),
+        ("PUBLIC_URL", "https://feverline.test/under?a=query", "PUBLIC_URL"),
         ("PAGERDUTY_URL", "https://me:hunter2@events.test", "PAGERDUTY_URL"),
         ("SMTP_URL", "imap://me:hunter2@mail.test", "SMTP_URL"),
         ("SMTP_URL", "smtp://me:hunter2@mail.test:port", "SMTP_URL"),

@@ -15,8 +15,8 @@ from tests.support.service import Api
 PATIENCE_SECONDS = 90
 
 
-def eventually(condition):
-    deadline = time.monotonic() + PATIENCE_SECONDS
+def eventually(condition, patience=PATIENCE_SECONDS):
+    deadline = time.monotonic() + patience
     while not (result := condition()):
         assert time.monotonic() < deadline, "this never came true"
         time.sleep(0.1)

@@ -1,5 +1,6 @@
 """Driving the service through its API, in this process."""
 
+from dataclasses import replace
 from datetime import UTC, datetime, time, timedelta
 
 from fastapi.testclient import TestClient
@@ -10,6 +11,7 @@ from app.services.advance import advance_monitor
 from app.services.delivery import deliver_due
 from app.services.feed_watch import watch_feeds
 from app.services.pager import follow_up
+from app.settings import Settings
 from app.store import webhooks
 from app.web.application import create_application
 from app.web.gate import SESSION_COOKIE
@@ -73,6 +75,17 @@ class Service(Api):
         self.installation, self.clock = installation, installation.clock
         self.application = create_application(installation)
         super().__init__(self.client_with(Role.ADMIN))
+
+    def serve(self, installation):
+        """From now on, with the same key."""
+        self.installation, headers = installation, self.client.headers
+        self.application = create_application(installation)
+        self.client = self.anonymous()
+        self.client.headers = headers
+
+    def serve_with(self, **changes):
+        settings = Settings(**self.installation.settings.model_dump() | changes)
+        self.serve(replace(self.installation, settings=settings))
 
     def anonymous(self):
         return TestClient(self.application, follow_redirects=False)
