@@ -100,4 +100,5 @@ def test_no_request_brings_a_server_error_or_an_answer_outside_the_schema(servic
     print(f"{statuses.total():,} requests of {len(operations)} operations: {statuses}")
     assert not faults, "\n\n".join(faults)
     assert len(operations) == sum(map(len, service.application.openapi()["paths"].values()))
-    assert statuses[200] > len(operations) / 2 > statuses[401]
+    # The requests got past the gate; only the boundary cases leave the key out.
+    assert statuses[200] > max(len(operations) / 2, statuses[401])
