@@ -64,7 +64,7 @@ def demo(
 
 def _compile_kernels() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    from app.services.analysis.rehearsal import rehearse
+    from app.services.rehearsal import rehearse
 
     rehearse()
 

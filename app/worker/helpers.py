@@ -27,7 +27,8 @@ logger = logging.getLogger(__name__)
 
 _LOOK_SECONDS, _POLL_SECONDS, _PAUSE_SECONDS = 0.2, 0.05, 2
 _IDLE_SECONDS = 300
-_NICENESS = 10
+# More, and anything else that is busy on the machine would hold alarms up.
+_NICENESS = 4
 _PATIENCE_SECONDS = 5
 
 
