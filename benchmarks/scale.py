@@ -48,7 +48,7 @@ def counties(folder: Path) -> None:
     for regions in (COUNTIES // 10, COUNTIES):
         print(f"{regions:,} regions, three years")
         nation = Nation(folder / f"{regions}-{THREE_YEARS}", regions, THREE_YEARS)
-        typical.append(np.median(new_days(nation, 5)))
+        typical.append(np.median(new_days(nation, 3)))
     print(f"Ten times the regions cost {typical[1] / typical[0]:.1f} times as much.")
     with nation.database.reading() as connection:
         sizes = (
@@ -63,7 +63,7 @@ def counties(folder: Path) -> None:
 def history(folder: Path) -> None:
     for years in (1, 3, 9):
         print(f"100 regions, {years} year(s)")
-        new_days(Nation(folder / f"100-{365 * years}", 100, 365 * years), 5)
+        new_days(Nation(folder / f"100-{365 * years}", 100, 365 * years), 3)
 
 
 def revisions(folder: Path) -> None:
@@ -100,7 +100,7 @@ def workers(folder: Path) -> None:
                 stack.enter_context(nation.started("worker", core=core))
             nation.wait()
             first_load = time.perf_counter() - started
-            day = np.median([nation.update(api, nation.rows(nation.next_day())) for _ in range(5)])
+            day = np.median([nation.update(api, nation.rows(nation.next_day())) for _ in range(3)])
             print(f"{count} worker(s): first load {first_load:.1f} s, a new day {day:.1f} s")
             figures.append(np.array([first_load, day]))
             with nation.database.reading() as connection:
