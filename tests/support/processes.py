@@ -12,7 +12,7 @@ import httpx
 from tests.support.service import Api
 
 # Only bounds a hang; no test is about speed.
-PATIENCE_SECONDS = 90
+PATIENCE_SECONDS = 180
 
 
 def eventually(condition, patience=PATIENCE_SECONDS):

@@ -112,13 +112,13 @@ def test_a_weekly_stream_keeps_the_weekday_it_began_with_until_all_is_withdrawn(
     assert service.post(one(1, stream="clinic", denominator=9, date="2025-10-09"))["stored"] == 1
 
 
-def test_observations_and_their_job_commit_together(service, monkeypatch):
+def test_observations_and_their_job_commit_together(service, monkeypatch, caplog):
     def fail(*_):
         raise RuntimeError("no job")
 
     monkeypatch.setattr(service.installation.jobs, "advance", fail)
-    with pytest.raises(RuntimeError, match="no job"):
-        service.post(one(1))
+    assert service.client.post(PATH, json=one(1)).status_code == 500
+    assert "no job" in caplog.text
     assert (service.items("revisions"), service.get("status")["pending"]) == ([], 0)
 
 
