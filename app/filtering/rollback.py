@@ -103,7 +103,7 @@ def checkpoint_days(first_day: int, last_day: int) -> set[int]:
     """The last day, and the two latest multiples of 7, 14, 28, ... days.
 
     Their number grows with the logarithm of the history, and going back n days refilters at most
-    3n + 7.
+    4n + 7.
     """
     days, stride = {last_day}, 7
     while stride <= last_day - first_day:

@@ -12,9 +12,7 @@ import numpy as np
 from app.detection.neighbours import coupling_of, largest_first
 from app.domain.arrays import Floats
 from app.domain.calendar import WEEK
-from app.domain.monitor import Monitor, Region
 from app.epidemics.mechanistic import MechanisticModel
-from app.epidemics.registry import registration_of
 from app.epidemics.surroundings import Surroundings
 from app.filtering.particle_filter import Step
 from app.filtering.rollback import LoadCloud, Run, Update, no_cloud, roll_back_and_update
@@ -37,11 +35,6 @@ class Member:
 class Filtered:
     analysis: RegionAnalysis
     update: Update
-
-
-def group_of(monitor: Monitor, region: Region) -> list[Region]:
-    """The regions that must be filtered together with this one."""
-    return list(monitor.regions) if registration_of(monitor).is_joint else [region]
 
 
 def filter_group(members: Sequence[Member]) -> dict[str, Filtered]:

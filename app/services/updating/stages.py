@@ -76,12 +76,12 @@ class Stages:
 
     def filter(self, keys: Sequence[str]) -> None:
         """A joint model's regions must all be named."""
-        for some in [keys] if self._is_joint else _in_groups(keys, self._at_once):
+        for some in self._batches(keys):
             self._write(self._filtered(some), self._save_bulletins)
 
     def fresh_bulletins(self, keys: Sequence[str]) -> dict[str, Bulletin]:
         found = {}
-        for some in [keys] if self._is_joint else _in_groups(keys, self._at_once):
+        for some in self._batches(keys):
             for each in self._filtered(some):
                 with self._isolating([each.stored]):
                     if it := each.filtered:
@@ -104,6 +104,9 @@ class Stages:
         for parameters, used in self._maps.items():
             if used.method != "srmc":
                 maps.request_map(self._installation, parameters)
+
+    def _batches(self, keys: Sequence[str]) -> list[Sequence[str]]:
+        return [keys] if self._is_joint else _in_groups(keys, self._at_once)
 
     def _filtered(self, keys: Sequence[str]) -> list[_Region]:
         """Brings the stored runs up to date, which is cheap if they are."""
