@@ -28,15 +28,17 @@ def mean_of_known(values: Floats, axis: int, at_least: int = 1) -> Floats:
 
 def trailing_mean(values: Floats, width: int, delay: int = 0, at_least: int = 1) -> Floats:
     """For each slot, the mean of the `width` slots that end `delay` before it."""
+    start, skipped = width + max(delay, 0), max(-delay, 0)
+    present, inside = ~np.isnan(values), slice(start, start + len(values))
+    padded, seen = np.zeros((2, inside.stop + skipped))
+    np.copyto(padded[inside], values, where=present)
+    seen[inside] = present
+    padded, seen = padded[skipped + 1 :], seen[skipped:].cumsum()
+    counts = (seen[width:] - seen[:-width])[: len(values)]
+    counts[counts < at_least] = np.nan
     # Whole windows only, so that a mean is the same bits however long the array is.
-    padded = np.concatenate(
-        [np.full(width - 1 + max(delay, 0), np.nan), values, np.full(max(-delay, 0), np.nan)]
-    )
-    present = ~np.isnan(padded)
-    inside = slice(max(-delay, 0), max(-delay, 0) + len(values))
-    counts = np.convolve(present, np.ones(width), "valid")[inside]
-    totals = np.convolve(np.where(present, padded, 0.0), np.ones(width), "valid")[inside]
-    return np.where(counts >= at_least, totals / np.maximum(counts, 1), np.nan)
+    means: Floats = np.correlate(padded, np.ones(width), "valid")[: len(values)] / counts
+    return means
 
 
 def centred_mean(values: Floats, width: int, at_least: int = 1) -> Floats:

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from app.domain.arrays import Floats, Integers, known, trailing_mean
 from app.domain.calendar import WEEK, date_of
@@ -82,12 +82,13 @@ def are_running_totals(rows: Sequence[Observation]) -> bool:
 
 
 def _as_arrays(rows: Sequence[Observation], step: int) -> tuple[int, Floats, Floats]:
-    days = np.array([each.date.toordinal() for each in rows])
-    slots = (days - days.min()) // step
-    values, denominators = np.full((2, slots.max() + 1), np.nan)
+    days = [each.date.toordinal() for each in rows]
+    first_day = min(days)
+    slots = (np.array(days) - first_day) // step
+    values, denominators = np.full((2, (max(days) - first_day) // step + 1), np.nan)
     values[slots] = [each.value for each in rows]
-    denominators[slots] = np.array([each.denominator for each in rows], np.float64)
-    return int(days.min()), values, denominators
+    denominators[slots] = [np.nan if it.denominator is None else it.denominator for it in rows]
+    return first_day, values, denominators
 
 
 def _falls(volume: Floats, per_week: int, noun: str) -> Iterator[Finding]:
@@ -95,8 +96,9 @@ def _falls(volume: Floats, per_week: int, noun: str) -> Iterator[Finding]:
     if len(volume) < 5 * per_week:
         return
     means = trailing_mean(volume, per_week, at_least=per_week // 2 + 1)
-    weeks = sliding_window_view(means, 4 * per_week + 1)[:, ::per_week]
-    lowest, highest, latest = weeks[:, :4].min(axis=1), weeks[:, :4].max(axis=1), weeks[:, 4]
+    count = len(means) - 4 * per_week
+    weeks = np.array([means[week * per_week :][:count] for week in range(5)])
+    lowest, highest, latest = weeks[:4].min(axis=0), weeks[:4].max(axis=0), weeks[4]
     is_beyond_chance = (lowest - latest) * per_week > _LEAST_SCORE * np.sqrt(lowest * per_week)
     fell = (latest < _FALL_TO * lowest) & (highest < _STEADY_WITHIN * lowest) & is_beyond_chance
     for at in _first_of_runs(np.flatnonzero(fell), apart=per_week):
@@ -104,7 +106,7 @@ def _falls(volume: Floats, per_week: int, noun: str) -> Iterator[Finding]:
             at + 4 * per_week,
             "fall",
             f"The {noun} fell to {_figure(latest[at])} a {'day' if per_week > 1 else 'week'}, from "
-            f"a steady {_figure(weeks[at, :4].mean())}. A site may have stopped reporting.",
+            f"a steady {_figure(weeks[:4, at].mean())}. A site may have stopped reporting.",
         )
 
 
@@ -112,7 +114,8 @@ def _dumps(volume: Floats, stream: Stream) -> Iterator[Finding]:
     """Twice the usual, or more, after a run of zeros. Two days of them are only a weekend."""
     shortest, month = (3, 28) if stream.period == "day" else (1, 4)
     filled = np.flatnonzero(volume > 0)
-    for at in np.flatnonzero((np.diff(filled) > shortest) & (np.diff(filled) <= month)).tolist():
+    gaps = filled[1:] - filled[:-1]
+    for at in np.flatnonzero((gaps > shortest) & (gaps <= month)).tolist():
         start, slot = int(filled[at]) + 1, int(filled[at + 1])
         before = known(volume[max(0, start - month) : start])
         zeros = int((volume[start:slot] == 0).sum())
@@ -133,7 +136,7 @@ def _changes_of_units(level: Floats, *, is_count: bool) -> Iterator[Finding]:
     if len(slots) < _BEFORE_A_STEP + 2:
         return
     logs = np.log10(level[slots])
-    for at in (np.flatnonzero(np.abs(np.diff(logs)) > 0.7) + 1).tolist():
+    for at in (np.flatnonzero(np.abs(logs[1:] - logs[:-1]) > 0.7) + 1).tolist():
         before, after = logs[max(0, at - _BEFORE_A_STEP) : at], logs[at : at + _AFTER_A_STEP]
         if (
             len(before) < _BEFORE_A_STEP
@@ -156,11 +159,9 @@ def _changes_of_units(level: Floats, *, is_count: bool) -> Iterator[Finding]:
 def _weekly_totals(volume: Floats) -> Iterator[Finding]:
     """Three large values, each a week from the last, with nothing between."""
     filled = np.flatnonzero(volume > 0)
-    if len(filled) < 3:
-        return
-    are_apart = sliding_window_view(np.diff(filled) == WEEK, 2).all(axis=1)
-    are_large = sliding_window_view(volume[filled] >= _LEAST_TOTAL, 3).all(axis=1)
-    for at in _first_of_runs(np.flatnonzero(are_apart & are_large), apart=1):
+    is_large = volume[filled] >= _LEAST_TOTAL
+    is_pair = (filled[1:] - filled[:-1] == WEEK) & is_large[1:] & is_large[:-1]
+    for at in _first_of_runs(np.flatnonzero(is_pair[1:] & is_pair[:-1]), apart=1):
         yield (
             int(filled[at + 1]),
             "weekly_totals",
@@ -170,8 +171,8 @@ def _weekly_totals(volume: Floats) -> Iterator[Finding]:
 
 
 def _first_of_runs(slots: Integers, apart: int) -> list[int]:
-    firsts: list[int] = slots[np.diff(slots, prepend=-apart - 1) > apart].tolist()
-    return firsts
+    pairs = pairwise([-apart - 1, *slots.tolist()])
+    return [slot for before, slot in pairs if slot - before > apart]
 
 
 def _figure(number: float) -> str:

@@ -21,7 +21,7 @@ DAYS_REMEMBERED = 10 * WEEK
 _GRACE = {"day": timedelta(hours=30), "week": timedelta(hours=78)}
 _FEWEST_ALIKE = 3
 _RARE = 30
-_HOUR = timedelta(hours=1)
+_HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
 
 
 class Report(NamedTuple):
@@ -34,8 +34,7 @@ class Report(NamedTuple):
     @property
     def arrived_at(self) -> datetime:
         """An `as_of` may be a bare date, so it counts only for history that was loaded later."""
-        is_history = self.received_at - self.as_of > timedelta(days=1)
-        return self.as_of if is_history else self.received_at
+        return self.as_of if self.received_at - self.as_of > _DAY else self.received_at
 
 
 @dataclass(frozen=True)
@@ -48,34 +47,35 @@ class Schedule:
 
 def schedule_after(reports: Sequence[Report], period: Period) -> Schedule:
     newest = _those_that_were_newest(reports)
-    through = newest[-1].date
+    _, through = newest[-1]
     ages = [
-        (old.date.weekday(), new.arrived_at - _start_of(old.date))
-        for old, new in pairwise(newest)
-        if (through - old.date).days <= DAYS_REMEMBERED
+        (old.weekday(), arrived_at - _start_of(old))
+        for (_, old), (arrived_at, _) in pairwise(newest)
+        if (through - old).days <= DAYS_REMEMBERED
     ]
     alike = {weekday: [age for it, age in ages if it == weekday] for weekday in range(WEEK)}
     if len(alike[through.weekday()]) >= _FEWEST_ALIKE:
-        delays = sorted(age - median_low(alike[weekday]) for weekday, age in ages)
+        typical = {weekday: median_low(seen) for weekday, seen in alike.items() if seen}
+        delays = sorted(age - typical[weekday] for weekday, age in ages)
         # Not the very longest, or one outage would excuse the next.
-        usual = median_low(alike[through.weekday()]) + delays[-2 - len(delays) // _RARE]
+        usual = typical[through.weekday()] + delays[-2 - len(delays) // _RARE]
     elif period == "day" and len(ages) >= WEEK:
         usual = max(age for _, age in ages[-WEEK:])
     else:
-        return Schedule(None, _start_of(through) + STALE_AFTER[period] + timedelta(days=1))
+        return Schedule(None, _start_of(through) + STALE_AFTER[period] + _DAY)
     # On the hour, so that regions which report minutes apart go late together.
     expected_at = _start_of(through) - (-usual // _HOUR) * _HOUR
     return Schedule(expected_at, expected_at + _GRACE[period])
 
 
-def _those_that_were_newest(reports: Sequence[Report]) -> list[Report]:
+def _those_that_were_newest(reports: Sequence[Report]) -> list[tuple[datetime, date]]:
     """What came within an hour is one delivery, however many requests it took."""
-    newest: list[Report] = []
-    for report in sorted(reports, key=lambda each: (each.arrived_at, each.date)):
-        if not newest or report.date > newest[-1].date:
-            if newest and report.arrived_at - newest[-1].arrived_at < _HOUR:
+    newest: list[tuple[datetime, date]] = []
+    for arrived_at, day in sorted((each.arrived_at, each.date) for each in reports):
+        if not newest or day > newest[-1][1]:
+            if newest and arrived_at - newest[-1][0] < _HOUR:
                 newest.pop()
-            newest.append(report)
+            newest.append((arrived_at, day))
     return newest
 
 

@@ -97,7 +97,7 @@ def health_of(
     connection: Connection,
     monitor: StoredMonitor,
     region: str,
-    dates: tuple[date, date] | None = None,
+    dates: tuple[date, date] = (date.min, date.max),
 ) -> dict[str, FeedHealth]:
     """By stream. An import that was undone counts as no revision."""
     by_stream = defaultdict(list)

@@ -101,6 +101,7 @@ class Intake:
         self._news = Appender(connection, monitor, partial(new_batch, is_correction=False))
         self._corrections = Appender(connection, monitor, partial(new_batch, is_correction=True))
         self._changed: set[int] = set()
+        self._findings: dict[str, flags.Findings] = {}
         self._tally = Tally()
         # For each daily count, a row from each region, while all look like weekly totals.
         self._weekly_totals: dict[str, Observation | None] = {}
@@ -167,7 +168,8 @@ class Intake:
         if not news:
             self._weekly_totals |= {row.stream: None for row in rows}
             return
-        for slot, before in latest_of(stored, self._now).items():
+        resent = (each for each in stored if dates[0] <= each.date <= dates[1])
+        for slot, before in latest_of(resent, self._now).items():
             if before.value is not None and content_of(latest[slot]) != content_of(before):
                 tally.withdrawn += latest[slot].value is None
                 tally.revised += latest[slot].value is not None
@@ -221,7 +223,7 @@ class Intake:
             if reached[0] <= flag.date <= reached[1]
         ]
         if not self._is_dry_run:
-            flags.replace(self._connection, self._monitor, region, reached, found)
+            self._findings[region] = reached, found
         # A step shows only in the value after it, and weekly totals in the third.
         own = [flag for flag in found if dates[0] - _SEEN_LATE <= flag.date <= dates[1]]
         tally = self._tally
@@ -233,6 +235,7 @@ class Intake:
         connection, tally = self._connection, self._tally
         self._news.flush()
         self._corrections.flush()
+        flags.replace(connection, self._monitor, self._findings)
         if (batch_id := self._news.batch_id) is not None:
             tally.batch_id = batch_id
             batches.change(connection, batch_id, stored=tally.stored)

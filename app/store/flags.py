@@ -1,36 +1,41 @@
 """Quality flags."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
-from sqlalchemy import Connection, Row, Select, delete, func, insert, select
+from sqlalchemy import Connection, Row, Select, bindparam, delete, func, insert, select
 
 from app.domain.quality import Flag
 from app.store.monitors import StoredMonitor
 from app.store.tables.monitors import regions, streams
 from app.store.tables.observations import quality_flags
 
+# The first and last date that were looked at, and the flags between them.
+Findings = tuple[tuple[date, date], Sequence[Flag]]
+
 _flag = quality_flags.c
+_DELETE = delete(quality_flags).where(
+    _flag.region_id == bindparam("region"),
+    _flag.date.between(bindparam("first"), bindparam("last")),
+)
 
 
 def replace(
-    connection: Connection,
-    monitor: StoredMonitor,
-    region: str,
-    dates: tuple[date, date],
-    flags: Sequence[Flag],
+    connection: Connection, monitor: StoredMonitor, by_region: Mapping[str, Findings]
 ) -> None:
-    region_id = monitor.region_ids[region]
-    connection.execute(
-        delete(quality_flags).where(_flag.region_id == region_id, _flag.date.between(*dates))
-    )
-    if flags:
-        rows = [
+    spans, rows = [], []
+    for region, ((first, last), flags) in by_region.items():
+        region_id = monitor.region_ids[region]
+        spans.append({"region": region_id, "first": first, "last": last})
+        rows += [
             {"stream_id": monitor.stream_ids[it.stream], "region_id": region_id}
             | {"date": it.date, "kind": it.kind, "message": it.message}
             for it in flags
         ]
+    if spans:
+        connection.execute(_DELETE, spans)
+    if rows:
         connection.execute(insert(quality_flags), rows)
 
 

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import Connection, Row, Select, exists, func, select, tuple_
+from sqlalchemy import Connection, Row, Select, bindparam, exists, func, select, tuple_
 
 from app.domain.observation import Observation
 from app.store.batches import void_batches
@@ -18,6 +18,14 @@ from app.store.tables.observations import batches, observations
 _ROWS_PER_INSERT = 5000
 _stored = observations.c
 _COLUMNS = ("batch_id", "region_id", "stream_id", "date", "value", "denominator", "as_of")
+# Naming the streams lets the index reach the dates.
+_VERSIONS = (
+    select(_stored.date, _stored.stream_id, _stored.value, _stored.denominator, _stored.as_of)
+    .where(_stored.region_id == bindparam("region"))
+    .where(_stored.stream_id.in_(bindparam("streams", expanding=True)))
+    .where(_stored.date.between(bindparam("first"), bindparam("last")))
+    .order_by(_stored.as_of, _stored.id)
+)
 
 
 @dataclass(frozen=True)
@@ -78,29 +86,23 @@ def versions(
     monitor: StoredMonitor,
     region: str,
     *,
-    dates: tuple[date, date] | None = None,
-    through_batch: int | None = None,
+    dates: tuple[date, date] = (date.min, date.max),
     only_standing: bool = False,
 ) -> list[Observation]:
     """Every version of a region's observations, each after those that it supersedes.
 
     `only_standing` leaves out the imports that were undone, and the rows that undid them.
     """
-    query = select(
-        _stored.date, _stored.stream_id, _stored.value, _stored.denominator, _stored.as_of
-    ).where(_stored.region_id == monitor.region_ids[region])
-    if dates:
-        # Naming the streams lets the index reach the dates.
-        query = query.where(
-            _stored.stream_id.in_(monitor.stream_ids.values()), _stored.date.between(*dates)
-        )
-    if through_batch is not None:
-        query = query.where(_stored.batch_id <= through_batch)
+    query = _VERSIONS
     if only_standing:
         query = query.where(_stored.batch_id.not_in(void_batches(monitor.id)))
     keys = {stream_id: key for key, stream_id in monitor.stream_ids.items()}
-    rows = connection.execute(query.order_by(_stored.as_of, _stored.id)).all()
-    return [Observation(day, region, keys[stream], *rest) for day, stream, *rest in rows]
+    chosen = {"region": monitor.region_ids[region], "streams": list(keys)}
+    rows = connection.execute(query, chosen | {"first": dates[0], "last": dates[1]}).all()
+    return [
+        Observation(day, region, keys[stream], value, denominator, as_of)
+        for day, stream, value, denominator, as_of in rows
+    ]
 
 
 def last_date(connection: Connection, monitor: StoredMonitor) -> date | None:

@@ -22,7 +22,8 @@ class Moment(TypeDecorator[datetime]):
         return value.astimezone(UTC).replace(tzinfo=None) if value else None
 
     def process_result_value(self, value: datetime | None, dialect: Dialect) -> datetime | None:
-        return value.replace(tzinfo=UTC) if value else None
+        # Several times quicker than `replace`, and this runs for every row.
+        return datetime.combine(value, value.time(), UTC) if value else None
 
 
 # SQLite numbers rows by itself only in a column declared INTEGER, which there has 64 bits.
