@@ -1,6 +1,7 @@
 """Connections and transactions."""
 
 import sqlite3
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ from typing import Any
 
 from pydantic_core import from_json, to_json
 from sqlalchemy import URL, Connection, create_engine, event, make_url
-from sqlalchemy.exc import ArgumentError
+from sqlalchemy.exc import ArgumentError, OperationalError
 
 from app.domain.errors import FeverlineError
 from app.settings import Settings
@@ -45,6 +46,7 @@ class Database:
     def __init__(self, url: URL) -> None:
         self.url = url
         self.is_sqlite = url.drivername == "sqlite"
+        self._turn = threading.Lock()
         self.engine = create_engine(
             url,
             pool_size=10,
@@ -77,7 +79,7 @@ class Database:
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
-        with self.engine.begin() as connection:
+        with self._in_turn(), self.engine.begin() as connection:
             if self.is_sqlite:
                 # One that starts as a reader fails at its first write, instead of waiting.
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
@@ -85,6 +87,19 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+
+    @contextmanager
+    def _in_turn(self) -> Iterator[None]:
+        """SQLite's waiting writers poll ever more slowly, so the newest tends to win."""
+        if not self.is_sqlite:
+            yield
+        elif self._turn.acquire(timeout=_BUSY_SECONDS):
+            try:
+                yield
+            finally:
+                self._turn.release()
+        else:
+            raise OperationalError(None, None, sqlite3.OperationalError("database is locked"))
 
 
 def _prepare_postgres(connection: Any, _record: Any) -> None:

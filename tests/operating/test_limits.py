@@ -1,8 +1,13 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
+from fastapi import Request
 
 from app.domain.roles import Role
+from app.store import monitors
 from app.web.rate_limits import RateLimit
 from tests.support.data import rows
+from tests.support.processes import PATIENCE_SECONDS, eventually
 
 pytestmark = pytest.mark.parametrize("backend", ["sqlite"])
 
@@ -54,3 +59,19 @@ def test_a_minute_ends_when_it_says_and_a_limit_of_zero_is_none(backend):
     now = 60
     assert (limit.take("a").is_spent, limit.take("b").is_spent) == (False, True)
     assert not RateLimit(0).take("a").is_spent
+
+
+def test_fifty_feeds_that_wait_for_a_lock_hold_up_no_reader_and_all_get_through(
+    service, monkeypatch
+):
+    service.create()
+    arrived, read_body = set(), Request.body
+    monkeypatch.setattr(Request, "body", lambda it: arrived.add(it) or read_body(it))
+    # Entering the client gives all requests one event loop, as a server does.
+    with service.client, ThreadPoolExecutor(51) as pool:
+        with service.installation.database.writing() as connection:
+            monitors.get(connection, "fever", lock=True)
+            posts = [pool.submit(service.post, [row]) for row in rows([7] * 50)]
+            eventually(lambda: len(arrived) == 50)
+            assert pool.submit(service.items, "observations").result(PATIENCE_SECONDS) == []
+        assert [post.result()["stored"] for post in posts] == [1] * 50

@@ -1,12 +1,14 @@
 """Sending observations, and reading them back as of any moment."""
 
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from datetime import date, datetime, time
 from operator import attrgetter
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
-from starlette.concurrency import run_in_threadpool
 
 from app.domain.calendar import parse_moment
 from app.domain.errors import InvalidInputError, NotFoundError, quoted
@@ -34,6 +36,8 @@ _FILE_TYPES = (
     *("application/vnd.ms-excel", "application/gzip", "application/x-gzip"),
     "application/octet-stream",
 )
+# Batches wait for each other's locks. In the shared pool, a crowd would leave no thread for pages.
+_INTAKE = ThreadPoolExecutor(8, "intake")
 
 
 class Sending(ReadingOptions):
@@ -129,7 +133,7 @@ async def send_observations(
 
     if sending.dry_run:
         auditing.changes_nothing(request)
-    return await run_in_threadpool(take)
+    return await asyncio.wrap_future(_INTAKE.submit(copy_context().run, take))
 
 
 async def _selection(
