@@ -83,7 +83,7 @@ class Rises:
             counts[end - scan.weights.shape[2] : end],
             scan.weights,
             _RISES,
-            float(self._usual_rise[slot]) if is_off else 1.0,
+            self._usual_rise(slot) if is_off else 1.0,
             before_drop / habits.one_case,
             scan.drift,
             float(scan.fewest_cases),
@@ -106,18 +106,19 @@ class Rises:
         variances = dispersions + reports.revision_variance[0, inside]
         return start, np.column_stack([levels, exposures, variances])
 
-    @cached_property
-    def _usual_rise(self) -> Floats:
+    def _usual_rise(self, slot: int) -> float:
         """What rose or fell at this date in past years, as schools open or close, is expected."""
+        earlier = self._log_rises[slot::-364][1 : _YEARS_BACK + 1].tolist()
+        logs = [each for each in earlier if not math.isnan(each)]
+        return math.exp(sum(logs) / (len(logs) + _PRIOR_YEARS))
+
+    @cached_property
+    def _log_rises(self) -> Floats:
         values, per_week = self._series.target, WEEK // self._period
         before = trailing_mean(values, 4 * WEEK, 10, at_least=2 * per_week)
         rise = trailing_mean(values, 2 * WEEK, -4, per_week) / np.where(before > 0, before, np.nan)
-        earlier = np.full((_YEARS_BACK, len(values)), np.nan)
-        for year in range(min(_YEARS_BACK, (len(values) - 1) // 364)):
-            earlier[year, 364 * (year + 1) :] = np.clip(rise[: -364 * (year + 1)], 0.5, 2)
-        years = np.isfinite(earlier).sum(axis=0)
-        usual: Floats = np.exp(np.nansum(np.log(earlier), axis=0) / (years + _PRIOR_YEARS))
-        return usual
+        logs: Floats = np.log(np.clip(rise, 0.5, 2))
+        return logs
 
 
 @kernel

@@ -8,6 +8,7 @@ Filters that hear from each other run in step. Their digests cover the inputs of
 resume from the last day on which each has a checkpoint.
 """
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from hashlib import blake2b
@@ -37,7 +38,7 @@ def no_cloud(_digest: str) -> None:
 class Inputs:
     """All that a run depends on: `settings`, and one row of `daily` for each day.
 
-    `stops` are the days to summarise, which include every day with data.
+    `stops` are the days to summarise, in order. They include every day with data.
     """
 
     settings: str
@@ -48,6 +49,9 @@ class Inputs:
     @property
     def last_day(self) -> int:
         return self.first_day + len(self.daily) - 1
+
+    def stops_after(self, day: int) -> Sequence[int]:
+        return self.stops[bisect_right(self.stops, day) :]
 
     def digests(self, days: Iterable[int]) -> dict[int, str]:
         running = blake2b(f"{self.first_day}:{self.settings}".encode(), digest_size=16)
@@ -130,14 +134,14 @@ def roll_back_and_update(
         ):
             break
     stops = set(range(first_day, last_day + 1)) if exchange else wanted | needed
-    stops = stops.union(*(each.inputs.stops for each in filters))
-    for day in sorted(day for day in stops if day > resumed_day):
+    summarised = [set(each.inputs.stops_after(resumed_day)) for each in filters]
+    for day in sorted(day for day in stops.union(*summarised) if day > resumed_day):
         for runner in runners:
             runner.start_if_due(day)
         if exchange:
             exchange(day, [runner.step for runner in runners])
-        for runner in runners:
-            runner.go_to(day)
+        for runner, days in zip(runners, summarised, strict=True):
+            runner.go_to(day, is_summarised=day in days)
     return [runner.finish(resumed_day) for runner in runners]
 
 
@@ -158,7 +162,7 @@ class _Runner:
 
     def __init__(self, own: Filter, digests: Mapping[int, str], wanted: set[int]) -> None:
         self._own, self._digests, self._first_day = own, digests, own.inputs.first_day
-        self._wanted, self._summarised = wanted | {own.needed_day}, set(own.inputs.stops)
+        self._wanted = wanted | {own.needed_day}
         old = own.previous.checkpoints if own.previous else {}
         self._usable = {day for day in old if digests.get(day) == old[day]}
         self._needed = self._load(own.needed_day)
@@ -180,12 +184,12 @@ class _Runner:
             cloud = own.model.draw(own.size, own.random)
             self.step = own.resampling.start(self._first_day - 1, cloud)
 
-    def go_to(self, day: int) -> None:
+    def go_to(self, day: int, *, is_summarised: bool) -> None:
         if self.step is None:
             return
         own = self._own
         self.step = step_to(day, self.step, own.model, own.random, own.resampling)
-        if day in self._summarised:
+        if is_summarised:
             self._summaries[day - self._first_day] = own.summarise(self.step)
         if day in self._wanted:
             self._clouds[day] = self.step.checkpoint()

@@ -92,20 +92,10 @@ def equivalent_noise(trend: Trend, feed: Feed) -> float | None:
 
     None if the feed is so late that any prompt one would be better.
     """
-    period = feed.sensor.period
     wanted = variance_today(trend, [replace(feed, sensor=replace(feed.sensor, gain_drift=0.0))])
-
-    def is_worse(log_noise: float) -> bool:
-        prompt = Feed(Sensor(math.exp(log_noise), period, (period - 1) / 2), 0)
-        return variance_today(trend, [prompt]) > wanted
-
-    low, high = math.log(feed.sensor.noise / 100), math.log(_WORTHLESS_NOISE)
-    if not is_worse(high):
-        return None
-    while high - low > 0.003:
-        middle = (low + high) / 2
-        low, high = (low, middle) if is_worse(middle) else (middle, high)
-    return math.exp((low + high) / 2)
+    steps = trend.level_variance, trend.growth_variance, trend.first_variance, trend.days
+    noise = _noise_for(wanted, feed.sensor.period, feed.sensor.noise / 100, *steps)
+    return None if math.isnan(noise) else noise
 
 
 def learn_trend(reports: Reports) -> Trend:
@@ -164,6 +154,29 @@ def _mean_variance(
                         cov[row, column] -= shared[row] * shared[column] * precision
         total += cov[0, 0]
     return total / phases
+
+
+@kernel
+def _noise_for(
+    wanted: float,
+    period: int,
+    least: float,
+    level_step: float,
+    growth_step: float,
+    first_variance: float,
+    days: int,
+) -> float:
+    """A prompt stream's noise that gives the `wanted` variance, by bisection; NaN if none does."""
+    feed = np.array([[period, 0.0, (period - 1) / 2, _WORTHLESS_NOISE**2, 0.0]])
+    if _mean_variance(feed, level_step, growth_step, first_variance, days) <= wanted:
+        return math.nan
+    low, high = math.log(least), math.log(_WORTHLESS_NOISE)
+    while high - low > 0.003:
+        middle = (low + high) / 2
+        feed[0, 3] = math.exp(2 * middle)
+        is_worse = _mean_variance(feed, level_step, growth_step, first_variance, days) > wanted
+        low, high = (low, middle) if is_worse else (middle, high)
+    return math.exp((low + high) / 2)
 
 
 @kernel

@@ -17,6 +17,7 @@ Kept = TypeVar("Kept")
 _LAGS = (regions.c.settled_version < regions.c.data_version) | regions.c.error.is_not(None)
 _FIND = select(monitors.c.id, monitors.c.revision).where(monitors.c.key == bindparam("key"))
 _LOCK = _FIND.with_for_update(key_share=True)
+_UPDATE_REGION = update(regions).where(regions.c.id == bindparam("region"))
 # Reading thousands of regions takes longer than most requests do.
 _last_read: dict[str, "StoredMonitor"] = {}
 
@@ -131,7 +132,7 @@ def lock_region(connection: Connection, region_id: int) -> Row[Any]:
 
 
 def update_region(connection: Connection, region_id: int, **columns: object) -> None:
-    connection.execute(update(regions).where(regions.c.id == region_id).values(columns))
+    connection.execute(_UPDATE_REGION, {"region": region_id, **columns})
 
 
 def mark_settled(connection: Connection, versions: Mapping[int, int]) -> None:
@@ -146,6 +147,11 @@ def mark_settled(connection: Connection, versions: Mapping[int, int]) -> None:
 
 def is_pending(region: Row[Any]) -> bool:
     return bool(region.settled_version < region.data_version or region.error)
+
+
+def count_changed_since(connection: Connection, monitor_id: int, version: int) -> int:
+    newer = (regions.c.monitor_id == monitor_id) & (regions.c.data_version > version)
+    return connection.execute(select(func.count()).where(newer)).scalar_one()
 
 
 def pending_keys(connection: Connection) -> list[str]:

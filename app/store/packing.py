@@ -1,9 +1,9 @@
 """Tables of 32-bit floats as bytes: a header with a checksum, then the numbers."""
 
 import struct
-import zlib
 
 import numpy as np
+from zlib_ng.zlib_ng import crc32
 
 from app.domain.arrays import Floats, Floats32
 
@@ -13,7 +13,7 @@ _HEADER = struct.Struct("<4sIII")
 
 def pack(table: Floats32) -> bytes:
     body = table.astype("<f4", copy=False).tobytes()
-    return _HEADER.pack(_FORMAT, *table.shape, zlib.crc32(body)) + body
+    return _HEADER.pack(_FORMAT, *table.shape, crc32(body)) + body
 
 
 def unpack(blob: bytes) -> Floats32 | None:
@@ -22,7 +22,7 @@ def unpack(blob: bytes) -> Floats32 | None:
         return None
     marker, rows, columns, checksum = _HEADER.unpack_from(blob)
     body = memoryview(blob)[_HEADER.size :]
-    if marker != _FORMAT or len(body) != 4 * rows * columns or zlib.crc32(body) != checksum:
+    if marker != _FORMAT or len(body) != 4 * rows * columns or crc32(body) != checksum:
         return None
     return np.frombuffer(body, "<f4").reshape(rows, columns)
 

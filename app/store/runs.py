@@ -1,11 +1,11 @@
 """Each region's filter run and its checkpoints: a cache, rebuilt when unreadable."""
 
-import zlib
 from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 from sqlalchemy import BindParameter, Connection, and_, bindparam, delete, func, insert, select
+from zlib_ng.zlib_ng import crc32
 
 from app.filtering.particle_filter import Cloud
 from app.filtering.rollback import Run, Update
@@ -27,6 +27,10 @@ _IS_NAMED = and_(
     checkpoints.c.region_id == bindparam("region"), checkpoints.c.digest == bindparam("name")
 )
 _CLOUD = select(checkpoints.c.cloud).where(_IS_NAMED)
+_CLOUDS = select(checkpoints).where(
+    checkpoints.c.region_id.in_(_REGIONS),
+    checkpoints.c.digest.in_(bindparam("names", expanding=True)),
+)
 _NAMES = select(checkpoints.c.region_id, checkpoints.c.digest).where(
     checkpoints.c.region_id.in_(_REGIONS)
 )
@@ -53,6 +57,16 @@ def load_cloud(connection: Connection, region_id: int, digest: str) -> Cloud | N
     return unpack(blob) if blob else None
 
 
+def newest_clouds(connection: Connection, stored: Mapping[int, Run]) -> dict[int, dict[str, Cloud]]:
+    """By region id and digest: each run's last checkpoint, from which a new day resumes."""
+    names = [run.checkpoints[max(run.checkpoints)] for run in stored.values() if run.checkpoints]
+    found: dict[int, dict[str, Cloud]] = {region: {} for region in stored}
+    for row in connection.execute(_CLOUDS, {"regions": list(stored), "names": names}):
+        if (cloud := unpack(row.cloud)) is not None:
+            found[row.region_id][row.digest] = cloud
+    return found
+
+
 def save(connection: Connection, updates: Mapping[int, Update], engine_version: int) -> None:
     """By region id. Checkpoints that a run no longer names are deleted."""
     if not updates:
@@ -65,7 +79,7 @@ def save(connection: Connection, updates: Mapping[int, Update], engine_version: 
         kept |= {(region, digest) for digest in run.checkpoints.values()}
         new |= {(region, run.checkpoints[day]): it for day, it in update.new_clouds.items()}
         days = max(0, len(run.summaries) - _LEAST_TAIL) // _HEAD_STRIDE * _HEAD_STRIDE
-        head = f"head:{days}:{zlib.crc32(run.summaries[:days].data)}" if days else None
+        head = f"head:{days}:{crc32(run.summaries[:days].data)}" if days else None
         if head:
             kept.add((region, head))
             if (region, head) not in stored or update.days_filtered >= len(run.summaries):

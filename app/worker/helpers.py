@@ -30,6 +30,8 @@ _IDLE_SECONDS = 300
 # More, and anything else that is busy on the machine would hold alarms up.
 _NICENESS = 4
 _PATIENCE_SECONDS = 5
+# A share's objects all live until its end, so collecting earlier finds nothing.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def keep_helpers(installation: Installation, stopping: threading.Event) -> None:
@@ -78,6 +80,7 @@ def _help(settings: Settings) -> None:
         with open_installation(settings) as installation:
             # What is loaded by now stays, and looking through it again would be wasted.
             gc.freeze()
+            gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
             _take_shares(Hand(installation), should_stop)
     except DBAPIError as error:
         logger.warning("A helper process could not start: %s", outages.described(error))
@@ -88,6 +91,7 @@ def _take_shares(hand: Hand, should_stop: Callable[[], bool]) -> None:
     while not should_stop() and time.monotonic() - busy_at < _IDLE_SECONDS:
         try:
             if hand.do_a_share(should_stop):
+                gc.collect()
                 busy_at = time.monotonic()
             else:
                 time.sleep(_POLL_SECONDS)

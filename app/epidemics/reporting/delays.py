@@ -1,6 +1,7 @@
 """How old a stream's news is when it arrives."""
 
 from datetime import date
+from statistics import median
 
 import numpy as np
 
@@ -18,8 +19,8 @@ def measured_delay(revisions: Revisions, stream: int) -> int | None:
     mine = (revisions.stream == stream) & ~np.isnan(revisions.value) & np.isfinite(revisions.as_of)
     if not mine.any():
         return None
-    arrived = revisions.as_of[mine] // 86_400 + _EPOCH
-    ends_a_day = np.diff(arrived, append=np.inf) > 0
+    arrived = np.floor(revisions.as_of[mine]).astype(np.int64) // 86_400 + _EPOCH
+    ends_a_day = np.append(arrived[1:] > arrived[:-1], True)
     newest = np.maximum.accumulate(revisions.day[mine])[ends_a_day]
     ages = (arrived[ends_a_day] - newest)[np.diff(newest, prepend=0) > 0][-_RELEASES:]
-    return max(0, round(float(np.median(ages)))) if len(ages) >= _FEWEST_RELEASES else None
+    return max(0, round(median(ages.tolist()))) if len(ages) >= _FEWEST_RELEASES else None

@@ -21,12 +21,13 @@ from app.store.packing import unpack_doubles
 
 @dataclass(frozen=True)
 class Stored:
-    """What the database holds for a region."""
+    """What the database holds for a region. `clouds` has its last checkpoint, by digest."""
 
     region: Region
     id: int
     history: History
     run: Run | None
+    clouds: dict[str, Cloud]
     notes: Notes
     neighbours: dict[str, float]
 
@@ -45,6 +46,7 @@ class Snapshot:
         with self.database.reading() as connection:
             tables = histories.load(connection, ids, self.batch)
             stored_runs = runs.load_many(connection, ids, ENGINE_VERSION)
+            clouds = runs.newest_clouds(connection, stored_runs)
             noted = bulletins.notes(connection, ids)
         found = []
         for key, region_id in zip(keys, ids, strict=True):
@@ -54,8 +56,9 @@ class Snapshot:
             neighbours = (
                 dict(row.neighbours) if row and is_known else self._coupling().neighbours(key)
             )
-            stored = tables[region_id], stored_runs.get(region_id), row.notes if row else {}
-            found.append(Stored(self.monitor.regions[key], region_id, *stored, neighbours))
+            stored = tables[region_id], stored_runs.get(region_id), clouds.get(region_id, {})
+            notes = row.notes if row else {}
+            found.append(Stored(self.monitor.regions[key], region_id, *stored, notes, neighbours))
         return found
 
     def member(self, stored: Stored) -> Member | None:
@@ -66,7 +69,7 @@ class Snapshot:
         )
         if analysis is None:
             return None
-        return Member(analysis, stored.run, cache(partial(self._cloud, stored.id)))
+        return Member(analysis, stored.run, cache(partial(self._cloud, stored)))
 
     def bulletins(self, keys: set[str]) -> tuple[dict[str, Bulletin], list[str]]:
         """Those of the regions that have data, and the keys of any that are unreadable."""
@@ -85,6 +88,8 @@ class Snapshot:
     def _coupling(self) -> CouplingTable | Gravity:
         return self.monitor.kept("coupling", lambda: coupling_of(self.monitor.configuration))
 
-    def _cloud(self, region_id: int, digest: str) -> Cloud | None:
+    def _cloud(self, stored: Stored, digest: str) -> Cloud | None:
+        if digest in stored.clouds:
+            return stored.clouds[digest]
         with self.database.reading() as connection:
-            return runs.load_cloud(connection, region_id, digest)
+            return runs.load_cloud(connection, stored.id, digest)
