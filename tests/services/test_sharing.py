@@ -102,6 +102,32 @@ def test_a_dead_helpers_share_is_taken_over_when_its_lease_ends(service, expecte
     assert (service.get("status")["pending"], everything(service, "fever")) == (0, expected)
 
 
+@pytest.mark.parametrize(
+    ("newer", "gives_way"), [(["far"], False), (["far", "small"], True)], ids=["as many", "more"]
+)
+def test_forecasts_without_news_give_way_to_more_reports(
+    service, expected, shared, newer, gives_way
+):
+    late = [last_of(key) for key in ("big", *newer)]
+    service.load([row for row in HISTORY if row not in late])
+    shared()
+    service.post(late[:1])
+    hand, concluded = Hand(service.installation), tables.bulletins.c.concluded_version
+    ((before,),) = set(service.execute(select(concluded)))
+
+    def meanwhile():
+        service.post(late[1:])
+        hand.do_a_share(lambda: False)
+        return False
+
+    advance.advance_monitor(service.installation, "fever", meanwhile, has_helpers=True)
+    assert len(service.execute(select(concluded).where(concluded > before))) == (
+        1 if gives_way else len(KEYS)
+    )
+    service.work()
+    assert (service.get("status")["pending"], everything(service, "fever")) == (0, expected)
+
+
 def test_shares_of_a_replaced_configuration_are_dropped(service, expected, shared):
     shared()
     service.call("PUT", "/monitors/fever", json=MONITOR | {"seed": 5})

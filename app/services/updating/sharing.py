@@ -6,6 +6,8 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from sqlalchemy import Connection
+
 from app.forecasting.recalibration import Recalibration
 from app.services.installation import Installation
 from app.services.updating.snapshot import Snapshot
@@ -71,14 +73,24 @@ class SharedStages:
         ]
         with database.writing() as connection:
             shares.replace_all(connection, snapshot.monitor.id, tasks)
+        without_news = sum(not task["with_news"] for task in tasks) if with_news else 0
         while not self._should_stop():
-            if self._hand and self._hand.do_a_share(self._should_stop):
-                continue
             with database.reading() as connection:
                 if not (left := shares.left(connection, snapshot.monitor.id)):
                     return
-            time.sleep(min(left * _POLL_SECONDS, _LONGEST_POLL_SECONDS))
+                if left <= without_news and self._is_overtaken(connection, len(with_news)):
+                    break
+            if not (self._hand and self._hand.do_a_share(self._should_stop)):
+                time.sleep(min(left * _POLL_SECONDS, _LONGEST_POLL_SECONDS))
         raise StoppedError
+
+    def _is_overtaken(self, connection: Connection, with_news: int) -> bool:
+        """Newer reports should not wait for forecasts that they are about to outdate.
+
+        They must outnumber this job's, which the next inherits. So a trickle stops no job for ever.
+        """
+        monitor_id, version = self._snapshot.monitor.id, self._snapshot.version
+        return monitors.count_changed_since(connection, monitor_id, version) > with_news
 
 
 class Hand:
