@@ -28,7 +28,8 @@ def classic_detectors(values: Floats, stream: Stream) -> dict[str, Floats]:
     excess = np.concatenate([[0, 0], np.fmax(second - 1, 0)])
     third = np.where(np.isnan(second), np.nan, sliding_window_view(excess, 3).sum(axis=1))
     p_values, present = np.full(len(values), np.nan), ~np.isnan(values)
-    p_values[present] = np.fmin(*(_ewma(values[present], weight) for weight in _EWMA_SMOOTHERS))
+    baselines = _baselines(values[present], _EWMA_LONGEST, _GUARD)
+    p_values[present] = np.fmin(*(_ewma(values[present], *baselines, it) for it in _EWMA_SMOOTHERS))
     return {"ears_c1": first, "ears_c2": second, "ears_c3": third, "ewma_p": p_values}
 
 
@@ -48,9 +49,8 @@ def _ears_score(values: Floats, guard: int, least_sd: float) -> Floats:
     )
 
 
-def _ewma(values: Floats, weight: float) -> Floats:
+def _ewma(values: Floats, counts: Floats, means: Floats, spreads: Floats, weight: float) -> Floats:
     """Upper-tail p-values of the adaptive EWMA, as in CDC's pynssp 0.1.0."""
-    counts, means, spreads = _baselines(values, _EWMA_LONGEST, _GUARD)
     sizes, rest = np.maximum(counts, _EWMA_SHORTEST), 1 - weight
     lengths = np.arange(_EWMA_LONGEST + 1).clip(_EWMA_SHORTEST)
     red, yellow = (stdtrit(lengths - 1, level).round(5)[sizes] for level in (0.99, 0.975))
@@ -60,13 +60,13 @@ def _ewma(values: Floats, weight: float) -> Floats:
         spreads * np.sqrt(weight / (2 - weight) + 1 / sizes - overlap) + correction,
         weight / yellow * (1 + 0.5 * rest**2),
     )
-    scores = np.full(len(values), np.nan)
-    smoothed = float(values[0]) if len(values) else 0.0
-    rows = np.column_stack([values, counts, means, sigmas, red]).tolist()
-    for index, (value, count, mean, sigma, limit) in enumerate(rows):
+    scores, smoothed = np.full(len(values), np.nan), float(values[0]) if len(values) else 0.0
+    columns = (values, counts, means, means - red * sigmas, means + red * sigmas, sigmas)
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    for index, (value, count, mean, low, high, sigma) in enumerate(rows):
         smoothed = weight * value + rest * smoothed
         if count >= _EWMA_SHORTEST:
             scores[index] = (smoothed - mean) / sigma
             # One extreme day must not keep the average high for the days after it.
-            smoothed = min(max(smoothed, mean - limit * sigma), mean + limit * sigma)
+            smoothed = low if smoothed < low else high if smoothed > high else smoothed
     return np.asarray(stdtr(sizes - 1, -scores))

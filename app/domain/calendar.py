@@ -1,6 +1,7 @@
 """Dates and times. The numerical core counts in days: a day is a date's ordinal."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Literal
@@ -23,6 +24,10 @@ _DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 
 def date_of(day: int) -> date:
     return date.fromordinal(int(day))
+
+
+def dates_of(days: Iterable[int]) -> list[date]:
+    return list(map(date.fromordinal, days))
 
 
 def parse_date(text: str) -> date:

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from app.domain.arrays import Floats, quantiles_of
-from app.domain.calendar import date_of
+from app.domain.calendar import dates_of
 from app.domain.monitor import Monitor
 from app.epidemics import findings
 from app.epidemics.findings import Unit
@@ -121,7 +121,7 @@ def details_of(filtered: Filtered, track: Track, verdict: Verdict) -> Details:
         results.curves = _curves(found.curves) if found.curves else None
         results.note = found.note
     places = (
-        map(date_of, verdict.evidence.days[-_PATH:].tolist()),
+        dates_of(verdict.evidence.days[-_PATH:]),
         *tidied(np.array([verdict.hazard[-_PATH:], verdict.evidence.epidemic[-_PATH:]])),
     )
     return Details(
@@ -139,7 +139,7 @@ def with_series(details: Details, monitor: Monitor, track: Track | None) -> Deta
     if not (question and track and track.has_own_state and details.model.model == monitor.model):
         return details
     period = monitor.target_stream.days
-    rows, dates = track.rows[::period], [date_of(day) for day in track.period_ends(period)]
+    rows, dates = track.rows[::period], dates_of(track.period_ends(period))
     low, _, middle, _, high = map(tidied, rows["infected"].T)
     chances = tidied(rows["own_probability"])
     series = [
@@ -226,4 +226,4 @@ def _posterior(found: findings.Parameter) -> Posterior:
 
 def _curves(found: findings.Curves) -> Curves:
     paths = [[float(f"{level:.3g}") for level in path] for path in found.levels.T.tolist()]
-    return Curves(dates=[date_of(day) for day in found.days], paths=paths)
+    return Curves(dates=dates_of(found.days), paths=paths)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from datetime import date
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, Field, TypeAdapter
@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field, TypeAdapter
 from app.detection.live_map import MapParameters
 from app.detection.thresholds import Intensity
 from app.domain.arrays import Floats, known
-from app.domain.calendar import WEEK, date_of
+from app.domain.calendar import WEEK, date_of, dates_of
 from app.forecasting.peaks import Peak
 from app.forecasting.quantiles import BAND_LEVELS, FORECAST_LEVELS, column_of, level_name
 from app.services.analysis.region import Outlook, RegionAnalysis
@@ -108,15 +108,15 @@ class Summary(BaseModel):
     probability_peak_passed: float
 
 
-_ESTIMATES = TypeAdapter(list[Estimate])
 _DATED = TypeAdapter(list[DateProbability])
 
 
 def estimate_on(track: Track, day: int) -> Estimate:
-    return estimates_on(track, [day])[0]
+    return Estimate.model_validate(estimates_on(track, [day])[0])
 
 
-def estimates_on(track: Track, days: Sequence[int]) -> list[Estimate]:
+def estimates_on(track: Track, days: Sequence[int]) -> list[dict[str, Any]]:
+    """Each is an `Estimate`'s fields. Making models of years of them would double the cost."""
     slots = np.array(days, np.int64) - track.first_day
     rows = track.rows[slots]
 
@@ -127,7 +127,7 @@ def estimates_on(track: Track, days: Sequence[int]) -> list[Estimate]:
         return [None if math.isnan(value) else value for value in tidied(rows[field])]
 
     columns = {
-        "date": [date_of(day) for day in days],
+        "date": dates_of(days),
         "quantiles": bands("level"),
         "probability": tidied(track.probability[slots]),
         "threshold": tidied(rows["threshold"]),
@@ -139,7 +139,7 @@ def estimates_on(track: Track, days: Sequence[int]) -> list[Estimate]:
         "log_likelihood": optional("log_likelihood"),
     }
     items = zip(*columns.values(), strict=True)
-    return _ESTIMATES.validate_python([dict(zip(columns, each, strict=True)) for each in items])
+    return [dict(zip(columns, each, strict=True)) for each in items]
 
 
 def forecast_of(outlook: Outlook) -> Forecast:

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 from sqlalchemy import Connection
 
 from app.detection.episodes import Reason
-from app.domain.calendar import date_of
+from app.domain.calendar import dates_of
 from app.domain.monitor import Monitor, Region
 from app.domain.series import Revisions, Series
 from app.epidemics.reporting.reports import Reports
@@ -89,11 +89,11 @@ def reported_by_stream(
     may_move = np.fmax(np.abs(reports.completeness - 1), np.sqrt(reports.revision_variance))
     for index, stream in enumerate(series.streams):
         slots = np.flatnonzero(~np.isnan(series.values[index]))
-        dates = [date_of(series.first_day + slot) for slot in slots.tolist()]
+        dates = dates_of(series.first_day + slots)
         values = series.values[index, slots].tolist()
-        moving = may_move[index, slots] > _SETTLED_WITHIN
+        moving = slots[may_move[index, slots] > _SETTLED_WITHIN]
         found[stream.key] = Reported(
             dict(zip(dates, map(tidy, values) if stream.kind == "share" else values, strict=True)),
-            frozenset(day for day, is_moving in zip(dates, moving, strict=True) if is_moving),
+            frozenset(dates_of(series.first_day + moving)),
         )
     return found

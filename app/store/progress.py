@@ -3,35 +3,36 @@
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, Row, func, select
+from sqlalchemy import Connection, Row, bindparam, func, select
 
 from app.store.tables.alarms import alarms
 from app.store.tables.freshness import freshness
 from app.store.tables.monitors import monitors, regions
 
+# Built once, because every open page asks every few seconds.
+_OWN = select(regions.c.id).join(monitors).where(monitors.c.key == bindparam("key"))
+_IS_WAITING = (regions.c.settled_version < regions.c.data_version) & regions.c.error.is_(None)
+_IS_UNFILTERED = regions.c.filtered_version < regions.c.data_version
+_OF_MONITOR = _OWN.with_only_columns(
+    func.count().filter(_IS_WAITING).label("waiting"),
+    func.count().filter(_IS_WAITING & _IS_UNFILTERED).label("unfiltered"),
+    func.count(regions.c.error).label("failed"),
+    func.coalesce(func.sum(regions.c.settled_version), 0).label("settled"),
+)
+_MARKS = (
+    select(func.count(), func.count(alarms.c.cleared)).where(alarms.c.region_id.in_(_OWN)),
+    select(
+        func.sum(freshness.c.data_version),
+        func.count().filter(freshness.c.late_at <= bindparam("now")),
+    ).where(freshness.c.region_id.in_(_OWN)),
+)
 
-def of_monitor(connection: Connection, key: str) -> Row[int, int, int, Any]:
-    is_waiting = (regions.c.settled_version < regions.c.data_version) & regions.c.error.is_(None)
-    is_unfiltered = regions.c.filtered_version < regions.c.data_version
-    query = select(
-        func.count().filter(is_waiting).label("waiting"),
-        func.count().filter(is_waiting & is_unfiltered).label("unfiltered"),
-        func.count(regions.c.error).label("failed"),
-        func.coalesce(func.sum(regions.c.settled_version), 0).label("settled"),
-    )
-    query = query.select_from(regions.join(monitors)).where(monitors.c.key == key)
-    return connection.execute(query).one()
+
+def of_monitor(connection: Connection, key: str) -> Row[Any]:
+    return connection.execute(_OF_MONITOR, {"key": key}).one()
 
 
 def marks_of_change(connection: Connection, key: str, now: datetime) -> list[int]:
     """Alarms and lateness, which change before or after a region's results are settled."""
-    own = select(regions.c.id).join(monitors).where(monitors.c.key == key)
-    of_alarms = select(func.count(), func.count(alarms.c.cleared))
-    of_feeds = select(
-        func.sum(freshness.c.data_version), func.count().filter(freshness.c.late_at <= now)
-    )
-    rows = (
-        connection.execute(of_alarms.where(alarms.c.region_id.in_(own))).one(),
-        connection.execute(of_feeds.where(freshness.c.region_id.in_(own))).one(),
-    )
+    rows = (connection.execute(query, {"key": key, "now": now}).one() for query in _MARKS)
     return [int(mark or 0) for row in rows for mark in row]

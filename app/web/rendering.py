@@ -7,6 +7,7 @@ from urllib.parse import quote, unquote, urlencode
 from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from pydantic_core import to_json
 
 from app.domain.phrasing import amount, chance, counted, day, moment
 from app.domain.roles import Permission
@@ -63,6 +64,9 @@ _environment.filters.update(
     short_day=short_day,
     sparkline=sparkline,
 )
+# A region's charts are slow to write with the standard library. Jinja still escapes the result.
+_environment.policies["json.dumps_function"] = lambda it: to_json(it, inf_nan_mode="null").decode()
+_environment.policies["json.dumps_kwargs"] = {}
 _environment.globals.update(monitor_path=monitor_path, plotly_style_ids=plotly_style_ids)
 
 

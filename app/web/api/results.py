@@ -5,6 +5,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel, Field
+from pydantic_core import to_json
 
 from app.detection.thresholds import Intensity
 from app.domain.errors import NotFoundError, quoted
@@ -81,7 +82,7 @@ def _state_of(found: status.RegionStatus) -> RegionState:
     )
 
 
-@router.get("/regions/{region}/estimates")
+@router.get("/regions/{region}/estimates", response_model=Page[Estimate])
 def read_estimates(
     monitor: str,
     region: str,
@@ -89,19 +90,17 @@ def read_estimates(
     paging: Paging,
     first_date: Annotated[date | None, Query(alias="from")] = None,
     last_date: Annotated[date | None, Query(alias="to")] = None,
-) -> Page[Estimate]:
+) -> Response:
     """One for each of the target's periods, oldest first."""
     with service.database.reading() as connection:
         stored = monitors.get(connection, monitor)
         track = status.load_track(connection, stored, region)
-    if track is None:
-        return Page(items=[], next=None)
     first = max((first_date or date.min).toordinal(), (paging.after or 0) + 1)
     last = (last_date or date.max).toordinal()
-    period = stored.configuration.target_stream.days
-    days = [day for day in track.period_ends(period) if first <= day <= last]
-    estimates = estimates_on(track, days[: paging.fetch])
-    return paging.page(estimates, lambda each: each.date.toordinal(), lambda each: each)
+    ends = track.period_ends(stored.configuration.target_stream.days) if track else ()
+    days = paging.page([day for day in ends if first <= day <= last], int, int)
+    page = {"items": estimates_on(track, days.items) if track else [], "next": days.next}
+    return Response(to_json(page, inf_nan_mode="null"), media_type="application/json")
 
 
 @router.get("/regions/{region}/forecast")

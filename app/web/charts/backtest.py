@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from app.domain.calendar import date_of
+from app.domain.calendar import dates_of
 from app.forecasting.quantiles import BAND_LEVELS, column_of
 from app.services.backtest.run import Backtest
 from app.web.charts import traces
@@ -91,7 +91,7 @@ class BacktestCharts:
         for key, issues in self.backtest.examples.items():
             truth, data = self.backtest.truths[key], []
             for said in issues:
-                dates = [date_of(day) for day in said.outlook.days]
+                dates = dates_of(said.outlook.days)
                 bands = said.outlook.quantiles[:, _BAND_COLUMNS].tolist()
                 data += traces.fan("Forecast", dates, bands, FORECAST)
                 data[-1]["showlegend"] = said is issues[0]
@@ -101,7 +101,7 @@ class BacktestCharts:
             ]
             values = truth.target[days - truth.first_day].tolist()
             data.append(
-                traces.points("Final value", [date_of(day) for day in days.tolist()], values, 4)
+                traces.points("Final value", dates_of(days), values, 4)
             )
             layout = traces.layout(monitor.target_stream, 300, top=1.5 * max(values, default=0))
             figures.append((names[key], {"data": data, "layout": layout}))

@@ -10,7 +10,7 @@ from statistics import median
 import numpy as np
 
 from app.detection.classic import LIMITS, classic_detectors, is_flagged
-from app.domain.calendar import date_of
+from app.domain.calendar import dates_of
 from app.domain.monitor import Stream
 from app.services.analysis.verdict import tidy
 from app.services.region_results import Reported
@@ -50,7 +50,7 @@ def detectors(charts: RegionCharts) -> list[Detector]:
     if not (reported := charts.reported.values):
         return []
     stream, first, last = charts.stream, min(reported), max(reported)
-    dates = [first + timedelta(days) for days in range(0, (last - first).days + 1, stream.days)]
+    dates = dates_of(range(first.toordinal(), last.toordinal() + 1, stream.days))
     scores = classic_detectors(np.array([reported.get(day, math.nan) for day in dates]), stream)
     shown = [slot for slot, day in enumerate(dates) if day >= charts.since]
     periods = [(each.raised, each.cleared or date.max) for each in charts.results.episodes]
@@ -91,18 +91,21 @@ def fits(charts: RegionCharts, reported: Mapping[str, Reported], particles: int)
     """A wild report fits all particles equally badly, so its likelihood is judged too."""
     track, found = charts.results.track, []
     likelihoods: dict[tuple[bool, ...], list[float]] = defaultdict(list)
-    slots = np.flatnonzero(~np.isnan(track.rows["log_likelihood"]))
-    for slot in slots[_SETTLING_REPORTS:].tolist():
-        day, row = date_of(track.first_day + slot), track.rows[slot]
-        # Only days on which the same streams reported can be compared.
-        earlier = likelihoods[tuple(day in each.values for each in reported.values())]
+    slots = np.flatnonzero(~np.isnan(track.rows["log_likelihood"]))[_SETTLING_REPORTS:]
+    dates = dates_of(track.first_day + slots)
+    # Only days on which the same streams reported can be compared.
+    kinds = zip(*([day in each.values for day in dates] for each in reported.values()), strict=True)
+    logs = track.rows["log_likelihood"][slots].tolist()
+    for slot, day, kind, log in zip(slots, dates, kinds, logs, strict=True):
+        earlier = likelihoods[kind]
         if day >= charts.since:
+            row = track.rows[slot]
             share = tidy(min(1.0, row["effective_size"] / particles))
             usual = median(earlier[-_COMPARED_WITH:] or [-math.inf])
-            is_surprising = share < _FEW_FIT or row["log_likelihood"] < usual - _UNLIKELY
+            is_surprising = share < _FEW_FIT or log < usual - _UNLIKELY
             value = charts.reported.values.get(day)
-            found.append(Fit(day, share, bool(is_surprising), tidy(row["level"][2]), value))
-        earlier.append(float(row["log_likelihood"]))
+            found.append(Fit(day, share, is_surprising, tidy(row["level"][2]), value))
+        earlier.append(log)
     return found
 
 

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from app.domain.calendar import WEEK, YEAR, date_of
+from app.domain.calendar import WEEK, YEAR, date_of, dates_of
 from app.domain.monitor import Stream
 from app.forecasting.quantiles import BAND_LEVELS, level_name
 from app.services.analysis.verdict import tidied, tidy
@@ -100,7 +100,7 @@ class RegionCharts:
         days = track.period_ends(self.stream.days)
         days = days[bisect_left(days, since.toordinal()) :]
         rows = track.rows[days.start - track.first_day :: days.step]
-        return list(map(date.fromordinal, days)), rows
+        return dates_of(days), rows
 
     def _target(self, since: date, height: int, dot: float) -> Json:
         (dates, rows), forecast = self.estimates_since(since), self.results.forecast.items
