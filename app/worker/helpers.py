@@ -11,6 +11,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable
+from itertools import count
 from multiprocessing import get_context, parent_process
 from multiprocessing.process import BaseProcess
 
@@ -32,6 +33,8 @@ _NICENESS = 4
 _PATIENCE_SECONDS = 5
 # A share's objects all live until its end, so collecting earlier finds nothing.
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
+_SHARES_BETWEEN_FULL_COLLECTIONS = 100
+_LARGE_BLOCK = 30 * 2**20
 
 
 def keep_helpers(installation: Installation, stopping: threading.Event) -> None:
@@ -78,20 +81,26 @@ def _help(settings: Settings) -> None:
 
     try:
         with open_installation(settings) as installation:
-            # What is loaded by now stays, and looking through it again would be wasted.
-            gc.freeze()
-            gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+            _tune_memory()
             _take_shares(Hand(installation), should_stop)
     except DBAPIError as error:
         logger.warning("A helper process could not start: %s", outages.described(error))
 
 
+def _tune_memory() -> None:
+    # What is loaded by now stays, and looking through it again would be wasted.
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    # Having freed a large block, glibc keeps smaller ones for reuse and stops faulting them in.
+    bytes(_LARGE_BLOCK)
+
+
 def _take_shares(hand: Hand, should_stop: Callable[[], bool]) -> None:
-    busy_at = time.monotonic()
+    busy_at, done = time.monotonic(), count(1)
     while not should_stop() and time.monotonic() - busy_at < _IDLE_SECONDS:
         try:
             if hand.do_a_share(should_stop):
-                gc.collect()
+                gc.collect(0 if next(done) % _SHARES_BETWEEN_FULL_COLLECTIONS else 2)
                 busy_at = time.monotonic()
             else:
                 time.sleep(_POLL_SECONDS)
