@@ -12,6 +12,9 @@ from app.domain.errors import FeverlineError
 
 Port = Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")]
 
+# More than a page makes, so that its objects are gone before a collection would look at them.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+
 
 def serve(
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
@@ -65,6 +68,7 @@ def worker(
 def _favour_requests() -> None:
     """Under load, slow requests mostly wait for a collection, or after each query for the GIL."""
     gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     sys.setswitchinterval(0.001)
 
 

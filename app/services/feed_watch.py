@@ -9,7 +9,7 @@ from uuid import uuid4
 from sqlalchemy import Connection, Row
 
 from app.domain.monitor import Stream
-from app.domain.rhythm import DAYS_REMEMBERED, Report, schedule_after
+from app.domain.rhythm import DAYS_REMEMBERED, schedule_after
 from app.notify import generic
 from app.notify.channels import CHANNELS
 from app.notify.notices import Data
@@ -83,10 +83,10 @@ def _note_arrivals(
 
 def _state_of(connection: Connection, region_id: int, stream_id: int, stream: Stream) -> Data:
     # Reaching back further than is remembered shows what was newest when that span began.
-    rows = freshness.first_reports(
+    reports = freshness.first_reports(
         connection, region_id, stream_id, 2 * DAYS_REMEMBERED // stream.days
     )
-    if not (reports := [Report(*row) for row in rows]):
+    if not reports:
         return _NO_DATA
     latest, schedule = reports[0], schedule_after(reports, stream.period)
     return {

@@ -23,7 +23,12 @@ class Feed:
 
 
 def feeds_of(
-    connection: Connection, monitor: StoredMonitor, now: datetime, region: str | None = None
+    connection: Connection,
+    monitor: StoredMonitor,
+    now: datetime,
+    region: str | None = None,
+    *,
+    only_late: bool = False,
 ) -> list[Feed]:
     """Those that have data. The worker notes an arrival within seconds."""
     region_id = None if region is None else monitor.region_id(region)
@@ -37,5 +42,7 @@ def feeds_of(
             row.late_at,
             is_late=row.late_at <= now,
         )
-        for row in freshness.with_data(connection, monitor.id, region_id)
+        for row in freshness.with_data(
+            connection, monitor.id, region_id, now if only_late else None
+        )
     ]

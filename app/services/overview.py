@@ -5,15 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
-from typing import Any
 
-from sqlalchemy import Connection, Row
+from sqlalchemy import Connection
 
 from app.domain.monitor import Stream
 from app.services.endpoints import Failing, failing_endpoints
 from app.services.freshness import Feed, feeds_of
 from app.services.status import MonitorStatus, RegionStatus, State, monitor_status
-from app.store import alarms, webhooks
+from app.store import alarms, freshness, webhooks
 from app.store.monitors import StoredMonitor
 
 URGENCY: tuple[State, ...] = ("alarm", "watch", "stale", "warming_up", "quiet")
@@ -44,10 +43,12 @@ class Trouble:
 
 @dataclass(frozen=True, eq=False)
 class Overview:
+    """`unanswered` has the id and the region of each alarm that waits to be acknowledged."""
+
     status: MonitorStatus
     streams: list[StreamHealth]
     failing_endpoints: Sequence[Failing]
-    unanswered: Sequence[Row[Any]]
+    unanswered: Sequence[tuple[int, str]]
 
     @cached_property
     def regions(self) -> list[RegionStatus]:
@@ -65,9 +66,14 @@ class Overview:
     def states(self) -> dict[str, State]:
         return {each.region.key: each.state for each in self.status.regions}
 
+    @cached_property
+    def data_through(self) -> date | None:
+        dates = (each.summary.data_through for each in self.status.regions if each.summary)
+        return max(dates, default=None)
+
     @property
     def has_results(self) -> bool:
-        return any(each.summary for each in self.status.regions)
+        return self.data_through is not None
 
     @property
     def late_feeds(self) -> int:
@@ -95,20 +101,18 @@ class Overview:
 
 def overview_of(connection: Connection, monitor: StoredMonitor, now: datetime) -> Overview:
     status = monitor_status(connection, monitor, now)
-    feeds = feeds_of(connection, monitor, now)
-    streams = []
-    for stream in monitor.configuration.ranked_streams:
-        own = [each for each in feeds if each.stream == stream.key]
-        late = [each for each in own if each.is_late and not status.is_historical]
-        late.sort(key=lambda feed: (feed.data_through, feed.region))
-        newest = max((each.data_through for each in own), default=None)
-        streams.append(StreamHealth(stream, newest, len(own), late))
-    keys = {each.key for each in monitor.configuration.regions}
-    unanswered = [
-        each
-        for each in alarms.page(connection, monitor.id, is_open=True)
-        if each.announced and not each.acknowledged_at and each.region in keys
+    late = [] if status.is_historical else feeds_of(connection, monitor, now, only_late=True)
+    late.sort(key=lambda feed: (feed.data_through, feed.region))
+    streams = [
+        StreamHealth(
+            stream,
+            *freshness.coverage(connection, monitor.stream_ids[stream.key]),
+            late=[each for each in late if each.stream == stream.key],
+        )
+        for stream in monitor.configuration.ranked_streams
     ]
+    waiting = alarms.unanswered(connection, monitor.id).items()
+    unanswered = [(alarm, region) for alarm, region in waiting if region in monitor.regions]
     return Overview(status, streams, failing_for(connection, monitor, now), unanswered)
 
 

@@ -59,8 +59,7 @@ def monitor_status(connection: Connection, monitor: StoredMonitor, now: datetime
     stale_before = as_of - STALE_AFTER[monitor.configuration.target_stream.period]
     late_after = {} if is_historical else freshness.late_in(connection, target_id, now)
 
-    pending = monitors.pending_rows(connection, monitor.id)
-    errors = {region_id: error for region_id, error, _ in pending if error}
+    errors = monitors.errors(connection, monitor.id)
 
     regions = []
     for region in monitor.configuration.regions:
@@ -71,20 +70,11 @@ def monitor_status(connection: Connection, monitor: StoredMonitor, now: datetime
             or summary.data_through <= late_after.get(region_id, date.min)
         )
         state: State = "stale" if is_stale else summary.state if summary else "warming_up"
-        alarm = open_alarms.get(region_id)
-        regions.append(
-            RegionStatus(
-                region,
-                "alarm" if alarm else state,
-                is_stale,
-                summary,
-                alarm_since=alarm.raised if alarm else None,
-                alarm_reason=alarm.reason if alarm else None,
-                error=errors.get(region_id),
-            )
-        )
-    unfiltered = sum(is_unfiltered for _, _, is_unfiltered in pending)
-    return MonitorStatus(monitor, as_of, is_historical, len(pending), unfiltered, regions)
+        since, reason = open_alarms.get(region_id, (None, None))
+        state, error = "alarm" if since else state, errors.get(region_id)
+        regions.append(RegionStatus(region, state, is_stale, summary, since, reason, error))
+    pending, unfiltered = monitors.count_pending(connection, monitor.id)
+    return MonitorStatus(monitor, as_of, is_historical, pending, unfiltered, regions)
 
 
 def load_track(connection: Connection, monitor: StoredMonitor, region: str) -> Track | None:
@@ -111,7 +101,7 @@ def _summaries(connection: Connection, monitor: StoredMonitor) -> dict[int, Summ
     """By region id. Only those written since the last call are read again."""
     kept: dict[int, tuple[int | None, Summary]] = monitor.kept("summaries", dict)
     # A copy, because another request may be reading from another moment.
-    known, versions = dict(kept), results.versions(connection, monitor.id)
+    known, versions = dict(kept), results.versions(connection, set(monitor.region_ids.values()))
     changed = [key for key, it in versions.items() if it is None or known.get(key, [0])[0] != it]
     for key, text in results.summaries(connection, changed):
         known[key] = kept[key] = versions[key], Summary.model_validate_json(text)

@@ -7,6 +7,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Row, bindparam, func, insert, select, update
 
 from app.domain.errors import NotFoundError
+from app.store.bulk import in_one_piece
 from app.store.tables.alarms import actions, alarms, decisions
 from app.store.tables.monitors import regions
 
@@ -34,10 +35,18 @@ def open_in(connection: Connection, region_id: int) -> Row[Any] | None:
     return connection.execute(_OPEN, {"region": region_id}).first()
 
 
-def open_by_region(connection: Connection, monitor_id: int) -> dict[int, Row[Any]]:
+def open_by_region(connection: Connection, monitor_id: int) -> dict[int, tuple[date, str]]:
+    """By region id: the date on which its open alarm was raised, and the reason."""
     query = select(*alarms.c["region_id", "raised", "reason"]).join(regions)
-    query = query.where(regions.c.monitor_id == monitor_id, alarms.c.cleared.is_(None))
-    return {row.region_id: row for row in connection.execute(query)}
+    rows = in_one_piece(connection, query.where(*_chosen(monitor_id, None, True)))
+    return {region: (date.fromisoformat(raised), reason) for region, raised, reason in rows}
+
+
+def unanswered(connection: Connection, monitor_id: int) -> dict[int, str]:
+    """The regions of open alarms that were announced and not acknowledged, by the alarms' ids."""
+    query = select(alarms.c.id, regions.c.key).join(regions)
+    query = query.where(alarms.c.announced, alarms.c.acknowledged_at.is_(None))
+    return dict(sorted(in_one_piece(connection, query.where(*_chosen(monitor_id, None, True)))))
 
 
 def quiet_through(connection: Connection, region_id: int) -> date | None:

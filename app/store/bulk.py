@@ -1,16 +1,35 @@
-"""Writing many rows straight to the driver: SQLAlchemy's work on each would double the time."""
+"""Many rows at once, where the work on each would be most of the cost."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import Connection, Table
+from sqlalchemy import JSON, Connection, Select, Table, func, select
 from sqlalchemy.exc import DBAPIError
+
+Query = Select[*tuple[Any, ...]]
+
+
+def in_one_piece(connection: Connection, query: Query, **parameters: object) -> list[list[Any]]:
+    """Rows of whole numbers, text, and dates and times as text. They are in no order.
+
+    SQLite's driver gives up the GIL at every row, and under load waits long to get it back.
+    """
+    return connection.scalar(_as_json(query, connection.dialect.name), parameters) or []
+
+
+@lru_cache(maxsize=32)
+def _as_json(query: Query, dialect: str) -> Query:
+    columns = query.subquery().c
+    if dialect == "sqlite":
+        return select(func.json_group_array(func.json_array(*columns), type_=JSON))
+    return select(func.json_agg(func.json_build_array(*columns), type_=JSON))
 
 
 def insert_rows(
     connection: Connection, table: Table, columns: Sequence[str], rows: list[tuple[Any, ...]]
 ) -> None:
-    """PostgreSQL also takes values in the form that SQLite stores them in."""
+    """Straight to the driver. PostgreSQL also takes values in the form that SQLite stores."""
     names = ", ".join(map(connection.dialect.identifier_preparer.quote, columns))
     if connection.dialect.name == "sqlite":
         marks = ", ".join("?" * len(columns))

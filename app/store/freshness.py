@@ -17,7 +17,9 @@ from sqlalchemy import (
     update,
 )
 
+from app.domain.rhythm import Report
 from app.store import silences
+from app.store.bulk import in_one_piece
 from app.store.tables.freshness import freshness
 from app.store.tables.monitors import monitors, regions, streams
 from app.store.tables.observations import batches, observations
@@ -59,10 +61,14 @@ def outdated(connection: Connection) -> Sequence[Row[Any]]:
 
 def first_reports(
     connection: Connection, region_id: int, stream_id: int, limit: int
-) -> Sequence[Row[date, datetime, datetime]]:
-    """The latest dates that have a value, each with its first `as_of` and time of receipt."""
-    feed = {"region": region_id, "stream": stream_id, "limit": limit}
-    return connection.execute(_FIRST_REPORTS, feed).all()
+) -> list[Report]:
+    """Of the latest dates that have a value, the newest first."""
+    rows = in_one_piece(connection, _FIRST_REPORTS, region=region_id, stream=stream_id, limit=limit)
+    moment = datetime.fromisoformat
+    return [
+        Report(date.fromisoformat(day), moment(f"{as_of}Z"), moment(f"{received_at}Z"))
+        for day, as_of, received_at in sorted(rows, reverse=True)
+    ]
 
 
 def save(connection: Connection, states: Sequence[dict[str, Any]]) -> None:
@@ -87,9 +93,18 @@ def set_outage(connection: Connection, feeds: Sequence[Row[Any]], outage_id: str
     connection.execute(_UPDATE_ONE, [{"outage_id": outage_id} | _key_of(each) for each in feeds])
 
 
-def with_data(connection: Connection, monitor_id: int, region_id: int | None) -> Sequence[Row[Any]]:
+def with_data(
+    connection: Connection, monitor_id: int, region_id: int | None, late_by: datetime | None
+) -> Sequence[Row[Any]]:
     one = [] if region_id is None else [regions.c.id == region_id]
-    return _all(connection, monitors.c.id == monitor_id, freshness.c.late_at.is_not(None), *one)
+    chosen = freshness.c.late_at <= late_by if late_by else freshness.c.late_at.is_not(None)
+    return _all(connection, monitors.c.id == monitor_id, chosen, *one)
+
+
+def coverage(connection: Connection, stream_id: int) -> Row[Any, int]:
+    """The stream's newest date, and the number of regions in which it has data."""
+    query = select(func.max(freshness.c.data_through), func.count(freshness.c.data_through))
+    return connection.execute(query.where(freshness.c.stream_id == stream_id)).one()
 
 
 def late_in(connection: Connection, stream_id: int, now: datetime) -> dict[int, date]:
@@ -97,7 +112,7 @@ def late_in(connection: Connection, stream_id: int, now: datetime) -> dict[int, 
     query = select(freshness.c.region_id, freshness.c.data_through).where(
         freshness.c.stream_id == stream_id, freshness.c.late_at <= now
     )
-    return {row.region_id: row.data_through for row in connection.execute(query)}
+    return {region: date.fromisoformat(day) for region, day in in_one_piece(connection, query)}
 
 
 def was_ever_live(connection: Connection, stream_id: int) -> bool:

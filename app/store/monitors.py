@@ -1,6 +1,6 @@
 """Monitors, with the rows that stand for their regions and streams."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
@@ -158,11 +158,17 @@ def pending_keys(connection: Connection) -> list[str]:
     return list(connection.scalars(select(monitors.c.key).join(regions).where(_LAGS).distinct()))
 
 
-def pending_rows(connection: Connection, monitor_id: int) -> Sequence[Row[int, Any, bool]]:
-    """Each such region's id and error, and whether it is yet to be filtered."""
+def errors(connection: Connection, monitor_id: int) -> dict[int, str]:
+    """By the id of each region whose results cannot be computed."""
+    query = select(regions.c.id, regions.c.error).where(regions.c.monitor_id == monitor_id)
+    return dict(connection.execute(query.where(regions.c.error.is_not(None))).all())
+
+
+def count_pending(connection: Connection, monitor_id: int) -> Row[int, int]:
+    """The regions whose results lag, and those of them that are yet to be filtered."""
     is_unfiltered = regions.c.filtered_version < regions.c.data_version
-    query = select(regions.c.id, regions.c.error, is_unfiltered)
-    return connection.execute(query.where(regions.c.monitor_id == monitor_id, _LAGS)).all()
+    query = select(func.count(), func.count().filter(is_unfiltered))
+    return connection.execute(query.where(regions.c.monitor_id == monitor_id, _LAGS)).one()
 
 
 def _ids(connection: Connection, table: Table, monitor_id: int) -> dict[str, int]:

@@ -7,7 +7,7 @@ from sqlalchemy import Connection, Row, bindparam, func, select
 
 from app.store.tables.alarms import alarms
 from app.store.tables.freshness import freshness
-from app.store.tables.monitors import monitors, regions
+from app.store.tables.monitors import monitors, regions, streams
 
 # Built once, because every open page asks every few seconds.
 _OWN = select(regions.c.id).join(monitors).where(monitors.c.key == bindparam("key"))
@@ -19,16 +19,19 @@ _OF_MONITOR = _OWN.with_only_columns(
     func.count(regions.c.error).label("failed"),
     func.coalesce(func.sum(regions.c.settled_version), 0).label("settled"),
 )
+_STREAMS = select(streams.c.id).join(monitors).where(monitors.c.key == bindparam("key"))
 _MARKS = (
-    select(func.count(), func.count(alarms.c.cleared)).where(alarms.c.region_id.in_(_OWN)),
+    select(func.count(), func.sum(alarms.c.id))
+    .select_from(alarms.join(regions).join(monitors))
+    .where(monitors.c.key == bindparam("key"), alarms.c.cleared.is_(None)),
     select(
         func.sum(freshness.c.data_version),
         func.count().filter(freshness.c.late_at <= bindparam("now")),
-    ).where(freshness.c.region_id.in_(_OWN)),
+    ).where(freshness.c.stream_id.in_(_STREAMS)),
 )
 
 
-def of_monitor(connection: Connection, key: str) -> Row[Any]:
+def of_monitor(connection: Connection, key: str) -> Row[int, int, int, Any]:
     return connection.execute(_OF_MONITOR, {"key": key}).one()
 
 

@@ -1,10 +1,11 @@
 """Each region's current summary, forecast, peak and details, as JSON documents."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, Literal, get_args
 
 from sqlalchemy import Connection, Text, cast, delete, insert, select
 
+from app.store.bulk import in_one_piece
 from app.store.tables.monitors import regions
 from app.store.tables.results import results
 
@@ -35,15 +36,17 @@ def load_all(connection: Connection, monitor_id: int, part: Part) -> dict[str, D
     return {row.key: row._mapping[part] for row in rows}
 
 
-def versions(connection: Connection, monitor_id: int) -> dict[int, int | None]:
-    """By the id of each region that has results."""
-    query = select(results.c.region_id, results.c.version).join(regions)
-    return dict(connection.execute(query.where(regions.c.monitor_id == monitor_id)).all())
+def versions(connection: Connection, region_ids: Collection[int]) -> dict[int, int | None]:
+    """By the id of each of these regions that has results."""
+    # A range, because for single rows SQLite would not use the index.
+    is_near = results.c.region_id.between(min(region_ids), max(region_ids))
+    rows = in_one_piece(connection, select(results.c.region_id, results.c.version).where(is_near))
+    return {region: version for region, version in rows if region in region_ids}
 
 
-def summaries(connection: Connection, region_ids: Sequence[int]) -> Iterator[tuple[int, str]]:
-    """As text, for Pydantic to read."""
+def summaries(connection: Connection, region_ids: Sequence[int]) -> Iterator[list[Any]]:
+    """Each region's id, and its summary as text for Pydantic to read."""
     query = select(results.c.region_id, cast(results.c.summary, Text))
     for start in range(0, len(region_ids), _IDS_AT_ONCE):
         some = region_ids[start : start + _IDS_AT_ONCE]
-        yield from connection.execute(query.where(results.c.region_id.in_(some))).all()
+        yield from in_one_piece(connection, query.where(results.c.region_id.in_(some)))

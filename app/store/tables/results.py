@@ -6,6 +6,7 @@ from sqlalchemy import (
     Column,
     Double,
     ForeignKey,
+    Index,
     Integer,
     LargeBinary,
     Table,
@@ -45,6 +46,8 @@ results = Table(
     Column("details", JSON(none_as_null=True)),
     # That of the job that wrote them.
     Column("version", BigInteger),
+    # SQLite would have to read through the documents to reach a row's version.
+    Index("ix_fl_results_versions", "region_id", "version"),
 )
 
 # A region's observations up to a batch, as one array.

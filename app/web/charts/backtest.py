@@ -100,9 +100,7 @@ class BacktestCharts:
                 (days > issues[0].data_through - 56) & (days <= issues[-1].outlook.days[-1])
             ]
             values = truth.target[days - truth.first_day].tolist()
-            data.append(
-                traces.points("Final value", dates_of(days), values, 4)
-            )
+            data.append(traces.points("Final value", dates_of(days), values, 4))
             layout = traces.layout(monitor.target_stream, 300, top=1.5 * max(values, default=0))
             figures.append((names[key], {"data": data, "layout": layout}))
         return figures

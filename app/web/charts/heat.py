@@ -42,18 +42,18 @@ class HeatMap:
         return {"table": [("region", "name", "date", "level", "threshold"), *rows]}
 
 
-def heat_map(regions: Sequence[RegionStatus], everyone: Sequence[RegionStatus]) -> HeatMap | None:
-    """A region that trails the others stops short, so that each column is one week."""
-    if not (ends := [each.summary.data_through for each in everyone if each.summary]):
+def heat_map(regions: Sequence[RegionStatus], end: date | None) -> HeatMap | None:
+    """A region that trails `end` stops short, so that each column is one week."""
+    if end is None:
         return None
-    weeks = [max(ends) - timedelta(weeks=back) for back in reversed(range(_WEEKS))]
+    weeks = [end - timedelta(weeks=back) for back in reversed(range(_WEEKS))]
     rows = []
     for each in regions:
         if each.summary and (decision := each.summary.decision):
             cells: list[Cell | None] = [None] * _WEEKS
             for back, level in enumerate(reversed(each.summary.weekly_levels)):
                 day = each.summary.data_through - timedelta(weeks=back)
-                if (column := _WEEKS - 1 - (weeks[-1] - day).days // WEEK) >= 0:
+                if (column := _WEEKS - 1 - (end - day).days // WEEK) >= 0:
                     cells[column] = Cell(day, level, decision.threshold)
             rows.append((each.region, cells))
     return HeatMap(weeks, rows) if rows else None

@@ -1,10 +1,11 @@
 """The overview's map, laid out for SVG. Plotly's own maps would fetch from another host."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
+from markupsafe import Markup
 
 from app.domain.geography import HEIGHT, WIDTH, Projection, gathered, parted
 from app.domain.monitor import Region
@@ -46,6 +47,14 @@ class Drawing:
     left_out: int
     width: int = WIDTH
     height: int = HEIGHT
+    _written: dict[tuple[str, str], Markup] = field(default_factory=dict, repr=False)
+
+    def each(self, places: list[Place], state: str, caller: Callable[[Place], Markup]) -> Markup:
+        """A template's block for each place. Redrawing writes only those whose state is new."""
+        for place in places:
+            if (place.region.key, state) not in self._written:
+                self._written[place.region.key, state] = caller(place)
+        return Markup("".join(self._written[place.region.key, state] for place in places))
 
     def layers(self, states: Mapping[str, str]) -> dict[str, list[Place]]:
         """By state, with the most urgent drawn last and so on top."""

@@ -89,12 +89,10 @@ def _overview(
     regions = stored.configuration.regions
     with service.database.reading() as connection:
         overview = overview_for(request, service, connection)
-        found = keys_matching(stored, view.search)
-        chosen = [
-            it
-            for it in overview.regions
-            if it.region.key in found and view.state in (None, it.state)
-        ]
+        chosen = [it for it in overview.regions if view.state in (None, it.state)]
+        if view.search:
+            found = keys_matching(stored, view.search)
+            chosen = [it for it in chosen if it.region.key in found]
         if view.sort != "urgency":
             chosen.sort(key=_ORDERS[view.sort])
         listing = page_of(chosen, view.page)
@@ -105,7 +103,7 @@ def _overview(
     figures = {}
     if "csv" in request.query_params:
         figures = {"map": regions_table(overview.regions), "regions": regions_table(chosen)}
-        if whole := heat_map(chosen, overview.regions):
+        if whole := heat_map(chosen, overview.data_through):
             figures["weeks"] = whole.figure()
     context = {
         "here": monitor_path(stored.key),
@@ -114,7 +112,7 @@ def _overview(
         "listing": listing,
         "peaks": peaks,
         "drawing": drawing,
-        "heat": heat_map(listing.rows, overview.regions),
+        "heat": heat_map(listing.rows, overview.data_through),
         "figures": figures,
     }
     return render(request, "overview/monitor.html", context)
@@ -124,7 +122,11 @@ def _map_of(connection: Connection, overview: Overview) -> Markup | None:
     """Drawn once for an overview, which a large monitor's requests share."""
     if overview not in _maps:
         stored = overview.status.monitor
-        drawing = draw_map(stored.configuration.regions, outlines.load(connection, stored.id))
+        shapes = outlines.load(connection, stored.id)
+        last: list[Any] = stored.kept("outlines and their drawing", list)
+        if not last or last[0] != shapes:
+            last[:] = shapes, draw_map(stored.configuration.regions, shapes)
+        drawing = last[1]
         context = {"drawing": drawing, "key": stored.key, "states": overview.states}
         _maps[overview] = Markup(render_text("overview/drawn.html", context)) if drawing else None
     return _maps[overview]
