@@ -19,6 +19,11 @@ _BUSY_SECONDS = 60
 # A machine that loses power closes no connection. Left to itself, TCP would keep the locks that it
 # held, and whoever waits for its answer, for hours.
 _KEEPALIVES = {"keepalives_idle": "10", "keepalives_interval": "5", "keepalives_count": "3"}
+# The server spends less on checkpoints and results than with its default method.
+_PREFER_LZ4 = (
+    "SELECT set_config(name, 'lz4', false) FROM pg_settings "
+    "WHERE name = 'default_toast_compression' AND 'lz4' = ANY(enumvals)"
+)
 
 
 def database_url(settings: Settings) -> URL:
@@ -103,8 +108,8 @@ class Database:
 
 
 def _prepare_postgres(connection: Any, _record: Any) -> None:
-    """The server's side of the keepalives."""
     connection.execute("; ".join(f"SET tcp_{name} = {it}" for name, it in _KEEPALIVES.items()))
+    connection.execute(_PREFER_LZ4)
     connection.commit()
 
 
