@@ -75,5 +75,5 @@ if __name__ == "__main__":
         nation.wait()
         for path in PATHS.values():
             api.get(path.format(number=0))
-        for pause in (3, 1):
+        for pause in (3, 1, 0):
             a_busy_morning(nation, api, pause)

@@ -63,7 +63,8 @@ def counties(folder: Path) -> None:
 def history(folder: Path) -> None:
     for years in (1, 3, 9):
         print(f"100 regions, {years} year(s)")
-        new_days(Nation(folder / f"100-{365 * years}", 100, 365 * years), 3)
+        seconds = new_days(Nation(folder / f"100-{365 * years}", 100, 365 * years), 9)
+        print(f"  median {np.median(seconds):.1f} s")
 
 
 def revisions(folder: Path) -> None:
@@ -71,7 +72,9 @@ def revisions(folder: Path) -> None:
     nation.load()
     with nation.serving() as api:
         nation.wait()
-        for back in (2, 1, 10, 100, 1000):
+        # The first update after a start also loads the kernels.
+        nation.update(api, nation.rows(nation.next_day()))
+        for back in (1, 10, 100, 1000):
             revised = nation.rows(nation.next_day() - timedelta(back), seed=time.time_ns())
             print(f"100 regions revised {back} day(s) back: {nation.update(api, revised):.1f} s")
 
@@ -92,7 +95,7 @@ def workers(folder: Path) -> None:
     figures, outcomes = [], []
     for count in (1, 2):
         with postgres_database() as url, ExitStack() as stack:
-            nation = Nation(folder / f"workers-{count}", 600, 182, url)
+            nation = Nation(folder / f"workers-{count}", COUNTIES, 18 * 7, url)
             nation.load()
             api = stack.enter_context(nation.serving("--no-worker"))
             started = time.perf_counter()
