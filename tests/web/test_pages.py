@@ -97,6 +97,36 @@ def test_search_ignores_case_and_accents_and_pages_cover_every_region_once(servi
     assert (shown(search="ly"), shown(search="zzz"), shown(state="alarm")) == (["Lyon"], [], [])
 
 
+def test_the_map_and_the_status_follow_each_change_of_a_monitors_own_regions(service):
+    def placed(*keys):
+        regions = [
+            {"key": key, "population": 500_000, "latitude": 50 + n, "longitude": n}
+            for n, key in enumerate(keys)
+        ]
+        return configuration(particles=200) | {"regions": regions}
+
+    def drawn():
+        titles = re.findall(r'tabindex="-1"><title>([^<]*)', service.client.get(FEVER).text)
+        return sorted(map(html.unescape, titles))
+
+    # The other monitor's region is stored between these two.
+    odd = 'Saint "É"'
+    service.call("PUT", FEVER, json=placed("north"))
+    service.create("other", particles=200)
+    service.call("PUT", FEVER, json=placed("north", odd))
+    service.load(rows(counts([50] * 60), end=TODAY), "other")
+    earlier = TODAY - timedelta(30)
+    service.load([it for key in ("north", odd) for it in rows([50] * 60, key, end=earlier)])
+    assert drawn() == [f"{odd}: not reporting", "north: not reporting"]
+    service.clock.skip(seconds=1)
+    service.load(rows(rising(), odd))
+    assert drawn() == [f"{odd}: in alarm", "north: not reporting"]
+    assert (service.states(), service.states("other")) == (
+        {"north": "stale", odd: "alarm"},
+        {"north": "quiet"},
+    )
+
+
 @on_sqlite
 def test_a_large_monitor_is_read_once_for_many_pages_and_again_after_any_change(
     service, monkeypatch
