@@ -30,6 +30,14 @@ def dates_of(days: Iterable[int]) -> list[date]:
     return list(map(date.fromordinal, days))
 
 
+def start_of(day: date) -> datetime:
+    return datetime.combine(day, time.min, UTC)
+
+
+def end_of(day: date) -> datetime:
+    return datetime.combine(day, time.max, UTC)
+
+
 def parse_date(text: str) -> date:
     if not _DATE.fullmatch(text):
         raise ValueError(f"{quoted(text)} is not a date of the form YYYY-MM-DD")

@@ -6,12 +6,12 @@ feed's delay as well as its pace, and by weekday it also takes in a feed that re
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, datetime, timedelta
 from itertools import pairwise
 from statistics import median_low
 from typing import NamedTuple
 
-from app.domain.calendar import WEEK
+from app.domain.calendar import WEEK, start_of
 from app.domain.monitor import Period
 
 STALE_AFTER = {"day": timedelta(days=7), "week": timedelta(days=21)}
@@ -49,7 +49,7 @@ def schedule_after(reports: Sequence[Report], period: Period) -> Schedule:
     newest = _those_that_were_newest(reports)
     _, through = newest[-1]
     ages = [
-        (old.weekday(), arrived_at - _start_of(old))
+        (old.weekday(), arrived_at - start_of(old))
         for (_, old), (arrived_at, _) in pairwise(newest)
         if (through - old).days <= DAYS_REMEMBERED
     ]
@@ -62,9 +62,9 @@ def schedule_after(reports: Sequence[Report], period: Period) -> Schedule:
     elif period == "day" and len(ages) >= WEEK:
         usual = max(age for _, age in ages[-WEEK:])
     else:
-        return Schedule(None, _start_of(through) + STALE_AFTER[period] + _DAY)
+        return Schedule(None, start_of(through) + STALE_AFTER[period] + _DAY)
     # On the hour, so that regions which report minutes apart go late together.
-    expected_at = _start_of(through) - (-usual // _HOUR) * _HOUR
+    expected_at = start_of(through) - (-usual // _HOUR) * _HOUR
     return Schedule(expected_at, expected_at + _GRACE[period])
 
 
@@ -77,7 +77,3 @@ def _those_that_were_newest(reports: Sequence[Report]) -> list[tuple[datetime, d
                 newest.pop()
             newest.append((arrived_at, day))
     return newest
-
-
-def _start_of(day: date) -> datetime:
-    return datetime.combine(day, time.min, UTC)

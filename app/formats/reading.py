@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from datetime import UTC, datetime, time
+from datetime import datetime
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from app.domain.calendar import parse_moment
+from app.domain.calendar import parse_moment, start_of
 from app.domain.errors import InvalidInputError, Problem, quoted
 from app.domain.monitor import Kind, Stream
 from app.domain.observation import Observation
@@ -315,7 +315,7 @@ def _moments(
     order, weeks = hints.order or dates.order, "mmwr" if hints.weeks == "us" else hints.weeks
     days = settle_dates(others, DateHints("as_of", order, weeks, "end", field="as_of"))
     for text in others:
-        moments[text] = datetime.combine(days.days[text], time.min, UTC)
+        moments[text] = start_of(days.days[text])
     return moments, [f"In as_of: {note}" for note in days.notes if note not in dates.notes]
 
 

@@ -1,13 +1,13 @@
 """The demo's monitor: twelve invented towns, three years of reports, and a wave now spreading."""
 
 from collections.abc import Iterator
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, timedelta
 
 import numpy as np
 from scipy.special import pdtrik
 
 from app.domain.arrays import Floats
-from app.domain.calendar import WEEK, YEAR
+from app.domain.calendar import WEEK, YEAR, start_of
 from app.domain.monitor import Monitor, Region, Stream
 from app.domain.observation import Observation
 from app.epidemics.commuting import Strain, simulate_infections
@@ -95,7 +95,7 @@ def _emergency_visits(
     # Poisson counts by inversion, so that the weekday changes a day's mean and not its luck.
     visits = np.ceil(pdtrik(random.random(len(means)), expected))
     for day, count in zip(dates, visits, strict=True):
-        yield Observation(day, region, "ed_visits", float(count), as_of=_start_of(day))
+        yield Observation(day, region, "ed_visits", float(count), as_of=start_of(day))
 
 
 def _clinic_reports(
@@ -111,12 +111,8 @@ def _clinic_reports(
             newly_seen = round(patients * reported) - seen
             seen, ill = seen + newly_seen, ill + int(random.binomial(newly_seen, share))
             if (released := week_end + timedelta(delay)) <= dates[-1]:
-                yield Observation(week_end, region, "clinic_ili", ill, seen, _start_of(released))
+                yield Observation(week_end, region, "clinic_ili", ill, seen, start_of(released))
 
 
 def _key_of(name: str) -> str:
     return name.lower().replace(" ", "-")
-
-
-def _start_of(day: date) -> datetime:
-    return datetime.combine(day, time.min, UTC)

@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, datetime, timedelta
 from functools import partial
 from multiprocessing import get_context
 from typing import TypeVar
 
+from app.domain.calendar import start_of
 from app.domain.errors import FeverlineError, InvalidInputError, quoted
 from app.domain.monitor import Monitor
 from app.domain.observation import Observation, find_problems, week_endings
@@ -69,7 +70,7 @@ class Replay:
 
 
 def known_since(observation: Observation) -> datetime:
-    return observation.as_of or datetime.combine(observation.date, time.min, UTC)
+    return observation.as_of or start_of(observation.date)
 
 
 def issue_dates(

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import UTC, date, datetime, time
+from datetime import date
 
 from app.detection.episodes import Change, Standing, decide
 from app.detection.live_map import DetectionMap, MapParameters, solved_map
 from app.domain.arrays import Floats
+from app.domain.calendar import end_of
 from app.domain.monitor import Monitor, Region
 from app.domain.series import Revisions
 from app.epidemics.registry import registration_of
@@ -82,7 +83,7 @@ class Shard:
         self, issued: date, on_region: Callable[[], None] = lambda: None
     ) -> dict[str, Bulletin]:
         """Nothing later than `issued` gets past this point."""
-        moment, members = datetime.combine(issued, time.max, UTC), []
+        moment, members = end_of(issued), []
         for memory in self._memories.values():
             known = memory.revisions.known_at(moment)
             if analysis := RegionAnalysis.of(self._monitor, memory.region, known):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
-from datetime import UTC, date, datetime, time
+from datetime import date, datetime
 
 import numpy as np
 from sqlalchemy import Connection
@@ -56,10 +56,6 @@ class Remembered(Revisions):
             if (self.day[first_release] == self.day[own].min()).all():
                 assumed &= ~own
         return assumed
-
-
-def end_of(day: date) -> datetime:
-    return datetime.combine(day, time.max, UTC)
 
 
 def remember(

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from app.detection.neighbours import largest_first
-from app.domain.calendar import WEEK, date_of
+from app.domain.calendar import WEEK, date_of, end_of
 from app.domain.series import Series
 from app.epidemics.registry import registration_of
 from app.forecasting.quantiles import BAND_LEVELS, column_of
@@ -16,7 +16,7 @@ from app.services.analysis.verdict import tidy
 from app.services.backtest.alarm_scoring import AlarmScoreboard
 from app.services.backtest.scoring import Scoreboard
 from app.services.backtest.shard import Issued
-from app.services.hindsight.memory import end_of, remember, shard_of
+from app.services.hindsight.memory import remember, shard_of
 from app.store.database import Database
 from app.store.monitors import StoredMonitor
 

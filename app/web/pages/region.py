@@ -5,7 +5,7 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from app.domain.calendar import parse_date
+from app.domain.calendar import end_of, parse_date
 from app.domain.errors import InvalidInputError
 from app.domain.monitor import Region
 from app.domain.rhythm import STALE_AFTER
@@ -13,7 +13,7 @@ from app.domain.roles import Permission
 from app.services import status
 from app.services.freshness import feeds_of
 from app.services.hindsight.jobs import ask_for_day
-from app.services.hindsight.memory import Remembered, end_of
+from app.services.hindsight.memory import Remembered
 from app.services.hindsight.past_day import results_in
 from app.services.installation import Installation
 from app.services.region_results import RegionResults, Reported, load_results, reported_by_stream
