@@ -74,6 +74,10 @@ def revisions(folder: Path) -> None:
         nation.wait()
         # The first update after a start also loads the kernels.
         nation.update(api, nation.rows(nation.next_day()))
+        for days in (1, 8):
+            dates = [nation.next_day() - timedelta(back) for back in range(days)]
+            rows = [row for day in dates for row in nation.rows(day, seed=time.time_ns())]
+            print(f"A new day and {days - 1} revised: {nation.update(api, rows):.1f} s")
         for back in (1, 10, 100, 1000):
             revised = nation.rows(nation.next_day() - timedelta(back), seed=time.time_ns())
             print(f"100 regions revised {back} day(s) back: {nation.update(api, revised):.1f} s")
