@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 from app.domain.monitor import Stream
 from app.domain.observation import Observation
 from app.domain.versions import content_of
-from app.store import observations
+from app.store import versions
 from app.store.monitors import StoredMonitor
 
 Mark = Literal["reported", "revised", "missing", "outside"]
@@ -101,7 +101,7 @@ def health_of(
 ) -> dict[str, FeedHealth]:
     """By stream. An import that was undone counts as no revision."""
     by_stream = defaultdict(list)
-    for each in observations.versions(connection, monitor, region, dates=dates, only_standing=True):
+    for each in versions.of_region(connection, monitor, region, dates=dates, only_standing=True):
         by_stream[each.stream].append(each)
     streams = monitor.configuration.ranked_streams
     return {stream.key: FeedHealth.of(stream, by_stream[stream.key]) for stream in streams}

@@ -21,7 +21,7 @@ from app.domain.quality import (
 )
 from app.domain.versions import Latest, content_of, corrections, latest_of, news_in
 from app.services.installation import Installation
-from app.store import batches, flags, monitors, observations
+from app.store import batches, flags, monitors, observations, versions
 from app.store.monitors import StoredMonitor
 from app.store.observations import Appender
 
@@ -194,7 +194,7 @@ class Intake:
     ) -> list[Observation]:
         """With as much on either side as the flags need."""
         around = (dates[0] - REACH[0] - CONTEXT, dates[1] + REACH[1] + CONTEXT)
-        return observations.versions(
+        return versions.of_region(
             self._connection, self._monitor, region, dates=around, only_standing=only_standing
         )
 

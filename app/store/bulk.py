@@ -1,6 +1,7 @@
 """Many rows at once, where the work on each would be most of the cost."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from functools import lru_cache
 from typing import Any
 
@@ -16,6 +17,10 @@ def in_one_piece(connection: Connection, query: Query, **parameters: object) -> 
     SQLite's driver gives up the GIL at every row, and under load waits long to get it back.
     """
     return connection.scalar(_as_json(query, connection.dialect.name), parameters) or []
+
+
+def moment_in(text: str) -> datetime:
+    return datetime.fromisoformat(f"{text}Z")
 
 
 @lru_cache(maxsize=32)

@@ -19,7 +19,7 @@ from sqlalchemy import (
 
 from app.domain.rhythm import Report
 from app.store import silences
-from app.store.bulk import in_one_piece
+from app.store.bulk import in_one_piece, moment_in
 from app.store.tables.freshness import freshness
 from app.store.tables.monitors import monitors, regions, streams
 from app.store.tables.observations import batches, observations
@@ -64,9 +64,8 @@ def first_reports(
 ) -> list[Report]:
     """Of the latest dates that have a value, the newest first."""
     rows = in_one_piece(connection, _FIRST_REPORTS, region=region_id, stream=stream_id, limit=limit)
-    moment = datetime.fromisoformat
     return [
-        Report(date.fromisoformat(day), moment(f"{as_of}Z"), moment(f"{received_at}Z"))
+        Report(date.fromisoformat(day), moment_in(as_of), moment_in(received_at))
         for day, as_of, received_at in sorted(rows, reverse=True)
     ]
 

@@ -6,10 +6,9 @@ from datetime import date, datetime
 from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import Connection, Row, Select, bindparam, exists, func, select, tuple_
+from sqlalchemy import Connection, Row, Select, exists, func, select, tuple_
 
 from app.domain.observation import Observation
-from app.store.batches import void_batches
 from app.store.bulk import insert_rows
 from app.store.monitors import StoredMonitor
 from app.store.tables.monitors import regions, streams
@@ -18,14 +17,6 @@ from app.store.tables.observations import batches, observations
 _ROWS_PER_INSERT = 5000
 _stored = observations.c
 _COLUMNS = ("batch_id", "region_id", "stream_id", "date", "value", "denominator", "as_of")
-# Naming the streams lets the index reach the dates.
-_VERSIONS = (
-    select(_stored.date, _stored.stream_id, _stored.value, _stored.denominator, _stored.as_of)
-    .where(_stored.region_id == bindparam("region"))
-    .where(_stored.stream_id.in_(bindparam("streams", expanding=True)))
-    .where(_stored.date.between(bindparam("first"), bindparam("last")))
-    .order_by(_stored.as_of, _stored.id)
-)
 
 
 @dataclass(frozen=True)
@@ -79,30 +70,6 @@ def latest_batch(connection: Connection, monitor_id: int) -> int:
     """A monitor's batches commit in order, so this number names the state of its data."""
     query = select(func.max(batches.c.id)).where(batches.c.monitor_id == monitor_id)
     return connection.scalar(query) or 0
-
-
-def versions(
-    connection: Connection,
-    monitor: StoredMonitor,
-    region: str,
-    *,
-    dates: tuple[date, date] = (date.min, date.max),
-    only_standing: bool = False,
-) -> list[Observation]:
-    """Every version of a region's observations, each after those that it supersedes.
-
-    `only_standing` leaves out the imports that were undone, and the rows that undid them.
-    """
-    query = _VERSIONS
-    if only_standing:
-        query = query.where(_stored.batch_id.not_in(void_batches(monitor.id)))
-    keys = {stream_id: key for key, stream_id in monitor.stream_ids.items()}
-    chosen = {"region": monitor.region_ids[region], "streams": list(keys)}
-    rows = connection.execute(query, chosen | {"first": dates[0], "last": dates[1]}).all()
-    return [
-        Observation(day, region, keys[stream], value, denominator, as_of)
-        for day, stream, value, denominator, as_of in rows
-    ]
 
 
 def last_date(connection: Connection, monitor: StoredMonitor) -> date | None:

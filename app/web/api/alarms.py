@@ -18,7 +18,7 @@ from app.domain.series import Revisions, Series
 from app.services import maps, status
 from app.services.alarming import Action
 from app.services.analysis.verdict import Explanation, tidy
-from app.store import alarms, monitors, observations
+from app.store import alarms, monitors, versions
 from app.web.api import on_call
 from app.web.api.paging import Page, Paging
 from app.web.api.webhooks import RowId
@@ -143,9 +143,9 @@ def read_classic_detectors(
     """EARS and EWMA on the target's latest values. They raise no alarm here."""
     with service.database.reading() as connection:
         stored = monitors.get(connection, monitor)
-        versions = observations.versions(connection, stored, stored.region(region).key)
+        reported = versions.of_region(connection, stored, stored.region(region).key)
     stream = stored.configuration.target_stream
-    if (series := Series.of(Revisions.of([stream], versions))) is None:
+    if (series := Series.of(Revisions.of([stream], reported))) is None:
         return Page(items=[], next=None)
     values = series.target[:: stream.days]
     scores = classic_detectors(values, stream)
