@@ -33,6 +33,8 @@ def serving(
         access_log=False,
         server_header=False,
         timeout_graceful_shutdown=10,
+        # Longer than clients and proxies wait, or a request may meet a connection as it closes.
+        timeout_keep_alive=75,
     )
     server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
