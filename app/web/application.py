@@ -18,6 +18,7 @@ from app.web.observing import Observer
 from app.web.pages.recent import RecentOverviews
 from app.web.prefix import PathPrefix
 from app.web.problems import MEDIA_TYPE, ProblemDocument, handle_errors
+from app.web.turns import Turns
 
 # The gate checks the key. This only declares it in the OpenAPI document.
 _TAKES_A_KEY = [Depends(HTTPBearer(auto_error=False))]
@@ -58,6 +59,7 @@ def create_application(installation: Installation, *, has_worker: bool = False) 
     application.state.has_worker = has_worker
     application.state.metrics = registry = CollectorRegistry()
     # The last one added is the first to see a request.
+    application.add_middleware(Turns)
     application.add_middleware(Gate, installation=installation)
     application.add_middleware(Observer, registry=registry)
     if prefix:
