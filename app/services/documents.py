@@ -116,7 +116,7 @@ def estimate_on(track: Track, day: int) -> Estimate:
 
 
 def estimates_on(track: Track, days: Sequence[int]) -> list[dict[str, Any]]:
-    """Each is an `Estimate`'s fields. Making models of years of them would double the cost."""
+    """Each is an `Estimate`'s fields. Making models of years of them is slow."""
     slots = np.array(days, np.int64) - track.first_day
     rows = track.rows[slots]
 
@@ -157,7 +157,7 @@ def peak_of(peak: Peak) -> PeakForecast:
         season_start=date_of(peak.season[0]),
         season_end=date_of(peak.season[-1]),
         date=DateSpread(
-            quantiles=dict(zip(_FORECAST_NAMES, map(date_of, peak.day), strict=True)),
+            quantiles=dict(zip(_FORECAST_NAMES, dates_of(peak.day), strict=True)),
             probabilities=_DATED.validate_python(
                 [
                     {"date": date_of(day), "probability": chance}

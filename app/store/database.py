@@ -108,6 +108,7 @@ class Database:
 
 
 def _prepare_postgres(connection: Any, _record: Any) -> None:
+    # The server's side of the keepalives.
     connection.execute("; ".join(f"SET tcp_{name} = {it}" for name, it in _KEEPALIVES.items()))
     connection.execute(_PREFER_LZ4)
     connection.commit()

@@ -10,20 +10,24 @@ from app.store.tables.freshness import freshness
 from app.store.tables.monitors import monitors, regions, streams
 
 # Built once, because every open page asks every few seconds.
-_OWN = select(regions.c.id).join(monitors).where(monitors.c.key == bindparam("key"))
+_IS_NAMED = monitors.c.key == bindparam("key")
 _IS_WAITING = (regions.c.settled_version < regions.c.data_version) & regions.c.error.is_(None)
 _IS_UNFILTERED = regions.c.filtered_version < regions.c.data_version
-_OF_MONITOR = _OWN.with_only_columns(
-    func.count().filter(_IS_WAITING).label("waiting"),
-    func.count().filter(_IS_WAITING & _IS_UNFILTERED).label("unfiltered"),
-    func.count(regions.c.error).label("failed"),
-    func.coalesce(func.sum(regions.c.settled_version), 0).label("settled"),
+_OF_MONITOR = (
+    select(
+        func.count().filter(_IS_WAITING).label("waiting"),
+        func.count().filter(_IS_WAITING & _IS_UNFILTERED).label("unfiltered"),
+        func.count(regions.c.error).label("failed"),
+        func.coalesce(func.sum(regions.c.settled_version), 0).label("settled"),
+    )
+    .select_from(regions.join(monitors))
+    .where(_IS_NAMED)
 )
-_STREAMS = select(streams.c.id).join(monitors).where(monitors.c.key == bindparam("key"))
+_STREAMS = select(streams.c.id).join(monitors).where(_IS_NAMED)
 _MARKS = (
     select(func.count(), func.sum(alarms.c.id))
     .select_from(alarms.join(regions).join(monitors))
-    .where(monitors.c.key == bindparam("key"), alarms.c.cleared.is_(None)),
+    .where(_IS_NAMED, alarms.c.cleared.is_(None)),
     select(
         func.sum(freshness.c.data_version),
         func.count().filter(freshness.c.late_at <= bindparam("now")),

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from app.detection.neighbours import largest_first
-from app.domain.calendar import WEEK, date_of, end_of
+from app.domain.calendar import WEEK, date_of, dates_of, end_of
 from app.domain.series import Series
 from app.epidemics.registry import registration_of
 from app.forecasting.quantiles import BAND_LEVELS, column_of
@@ -65,7 +65,7 @@ def _issue_dates(truths: Mapping[str, Series], weeks: int) -> list[date]:
         return []
     first = min(each.first_day for each in truths.values()) + _WARM_UP_DAYS
     last = max(each.target_through for each in truths.values()) - WEEK
-    return [date_of(day) for day in range(last, first - 1, -WEEK)[:weeks]][::-1]
+    return dates_of(range(last, first - 1, -WEEK)[:weeks])[::-1]
 
 
 def _example(said: Issued) -> dict[str, Any]:
