@@ -6,7 +6,7 @@ from scipy.stats import nbinom, poisson
 
 import feverline
 from benchmarks import excess as study
-from feverline.detection.excess.scores import upper_tail
+from feverline.detection.excess.chances import upper_tail
 from tests.support.data import TODAY, Analysed, counts, rows
 
 WEEKDAYS = np.array([1.3, 1.1, 1.0, 1.0, 1.0, 0.8, 0.8])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from feverline.detection.neighbours import CouplingTable, Gravity, hazard_per_step
+from feverline.detection.neighbours import CouplingTable, Gravity, hazard_per_step, own_onset_rate
 from feverline.domain.monitor import Coupling, Region
 
 
@@ -34,7 +34,7 @@ def test_an_analysts_table_is_used_as_given_unless_it_sums_past_one():
 
 def test_the_season_moves_the_hazard_within_the_year_and_neighbours_add_to_it():
     phase, calm = np.arange(-182.0, 183), np.zeros(365)
-    seasonal = hazard_per_step(calm, phase, calm + 0.7, 1)
+    seasonal = hazard_per_step(calm, rate := own_onset_rate(phase, calm + 0.7), 1)
     assert seasonal.sum() == pytest.approx(1, abs=0.01)
     assert phase[seasonal.argmax()] == -45
-    assert (hazard_per_step(calm + 0.5, phase, calm + 0.7, 1) > seasonal + 0.03).all()
+    assert (hazard_per_step(calm + 0.5, rate, 1) > seasonal + 0.03).all()

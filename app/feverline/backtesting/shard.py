@@ -7,6 +7,7 @@ from datetime import date
 from feverline.backtesting.comparators import OURS, Comparators, Setting
 from feverline.backtesting.paging import NewSignals, Pages
 from feverline.detection.episodes import Change
+from feverline.detection.excess.memory import ExcessMemory
 from feverline.detection.live_map import solved_map
 from feverline.domain.arrays import Floats
 from feverline.domain.calendar import end_of
@@ -51,6 +52,7 @@ class _Memory:
     run: Run | None = None
     load_stored: LoadCloud = no_cloud
     clouds: dict[str, Cloud] = field(default_factory=dict)
+    excesses: ExcessMemory | None = None
     pages: Pages = field(default_factory=Pages)
     signals: NewSignals = field(default_factory=NewSignals)
     comparators: Comparators = field(default_factory=Comparators)
@@ -98,6 +100,7 @@ class Shard:
             everyone = known[region_of(key)] if group_of(key) else None
             analysis = RegionAnalysis.of(self._monitor, memory.region, known[key], None, everyone)
             if analysis:
+                analysis.excess_memory = memory.excesses
                 members.append(Member(analysis, memory.run, memory.load_cloud))
         self.filtered = {}
         for group in [members] if registration_of(self._monitor).is_joint else zip(members):
@@ -127,6 +130,7 @@ def _conclude(issued: date, fusion: Fusion, memory: _Memory, filtered: Filtered)
     analysis, series = filtered.analysis, filtered.analysis.series
     _, outlook, assessment = forecast_and_assess(filtered, fusion, solved_map)
     evidence, times = assessment.evidence, (issued.toordinal(), series.target_through)
+    memory.excesses = assessment.excesses.memory() if assessment.excesses.remembers else None
     changes = memory.pages.after(evidence, *times)
     # The comparators get the reports as they came, with nothing assumed of them.
     sent = Series.of(analysis.revisions) or series

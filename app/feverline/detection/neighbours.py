@@ -94,9 +94,13 @@ def coupling_of(monitor: Monitor) -> Neighbours:
     return Neighbours(Gravity(largest_first(monitor.regions), hierarchy_of(monitor).children))
 
 
-def hazard_per_step(pressure: Floats, phase: Floats, strength: Floats, step_days: int) -> Floats:
+def own_onset_rate(phase: Floats, strength: Floats) -> Floats:
+    """A day, with no neighbours."""
+    return onset_rate(_OWN_DAILY_RATE, phase, strength)
+
+
+def hazard_per_step(pressure: Floats, own: Floats, step_days: int) -> Floats:
     """`pressure` is the neighbours' weighted chance of being in a growing epidemic."""
-    own = onset_rate(_OWN_DAILY_RATE, phase, strength)
     return -np.expm1(-step_days * (own + _SURROUNDED_DAILY_RATE * pressure))
 
 

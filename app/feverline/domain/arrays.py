@@ -15,7 +15,9 @@ def known(values: Floats) -> Floats:
 
 def values_at(values: Floats, slots: Integers) -> Floats:
     """Missing where a slot lies outside the array."""
-    return np.where((slots >= 0) & (slots < len(values)), values.take(slots, mode="clip"), np.nan)
+    found = values.take(slots, mode="clip")
+    # Read without its sign, a negative slot is past the end.
+    return np.where(np.asarray(slots, np.int64).view(np.uint64) < len(values), found, np.nan)
 
 
 def mean_of_known(values: Floats, axis: int, at_least: int = 1) -> Floats:
@@ -24,6 +26,13 @@ def mean_of_known(values: Floats, axis: int, at_least: int = 1) -> Floats:
     counts = present.sum(axis)
     totals = np.where(present, values, 0.0).sum(axis)
     return np.where(counts >= at_least, totals / np.maximum(counts, 1), np.nan)
+
+
+def running_sums(values: Floats | Booleans) -> Floats:
+    """Of the values before each slot, and then of all."""
+    sums = np.zeros(len(values) + 1)
+    values.cumsum(out=sums[1:])
+    return sums
 
 
 def trailing_mean(values: Floats, width: int, delay: int = 0, at_least: int = 1) -> Floats:
@@ -64,4 +73,7 @@ def quantiles_of(samples: NDArray[np.floating], levels: Floats) -> Floats:
 
 
 def quantile_of(values: Floats, level: float) -> float:
-    return float(quantiles_of(values, np.array([level]))[0])
+    ordered, position = np.sort(values), level * (len(values) - 1)
+    below = int(position)
+    low, high = float(ordered[below]), float(ordered[min(below + 1, len(values) - 1)])
+    return low + (high - low) * (position - below)

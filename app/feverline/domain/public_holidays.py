@@ -26,6 +26,12 @@ def check_country(country: str) -> None:
 
 
 def holiday_mask(country: str | None, days: range) -> Booleans:
+    return _mask(country, days).copy()
+
+
+# A monitor's regions mostly have the same days.
+@lru_cache(maxsize=16)
+def _mask(country: str | None, days: range) -> Booleans:
     mask = np.zeros(len(days), np.bool_)
     if country:
         for year in range(date_of(days[0]).year, date_of(days[-1]).year + 1):

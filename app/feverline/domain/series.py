@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -81,6 +82,10 @@ class Revisions:
 
     def in_force(self) -> Integers:
         """The places of the newest versions that have a value, by day and stream."""
+        return self._in_force
+
+    @cached_property
+    def _in_force(self) -> Integers:
         if not len(self.day):
             return self.day
         slot = (self.day - self.day.min()) * len(self.streams) + self.stream
@@ -90,8 +95,15 @@ class Revisions:
         return newest[~np.isnan(self.in_units[newest])]
 
     @cached_property
+    def derived(self) -> dict[object, Any]:
+        """A place for what higher layers work out from these alone, so that they do so once."""
+        return {}
+
+    @cached_property
     def in_units(self) -> Floats:
         """Values in their streams' units: a share is a proportion, and missing when of nothing."""
+        if all(stream.kind != "share" for stream in self.streams):
+            return self.value
         divisor = np.where(self.is_share, self.denominator, 1.0)
         return self.value / np.where(divisor > 0, divisor, np.nan)
 

@@ -14,7 +14,7 @@ _GAP_AFTER_ANY_NUMBER_DAYS = 20 * 365
 
 def count_strays(days: Integers) -> int:
     """How many of these days, which ascend, are astray. They are the first."""
-    gaps = np.diff(days)
+    gaps = days[1:] - days[:-1]
     for before in (np.flatnonzero(gaps > LEAST_GAP_DAYS)[::-1] + 1).tolist():
         gap, after = gaps[before - 1], len(days) - before
         if gap > _GAP_AFTER_ANY_NUMBER_DAYS and after >= min(before, FEW):

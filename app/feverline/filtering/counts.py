@@ -1,6 +1,6 @@
 """Binomial and Poisson draws from one uniform number each, without branches, for use in kernels.
 
-Small means are inverted exactly, because extinction and arrival hang on them. From `_EXACT_BELOW`
+Small means are inverted exactly, because extinction and arrival hang on them. From `EXACT_BELOW`
 the normal quantile is corrected for skew, which puts the distribution function within 0.005.
 """
 
@@ -19,7 +19,7 @@ from feverline.filtering.kernels import (
 )
 
 # Judgements, which trade exactness for speed.
-_EXACT_BELOW = f32(5)
+EXACT_BELOW = f32(5)
 _TERMS = 20
 
 
@@ -30,15 +30,24 @@ def binomial(trials: Scalar, chance: Scalar, uniform: Scalar) -> Scalar:
     odds, mean = lesser / (f32(1) - lesser), trials * lesser
     few = _invert(exp(trials * log1p(-lesser)), trials * odds, odds, uniform)
     many = _approximate(mean, mean * (f32(1) - lesser), f32(1) - f32(2) * lesser, uniform)
-    count = clamp(few if mean < _EXACT_BELOW else many, f32(0), trials)
+    count = clamp(few if mean < EXACT_BELOW else many, f32(0), trials)
     return trials - count if is_flipped else count
 
 
 @inlined
 def poisson(mean: Scalar, uniform: Scalar) -> Scalar:
-    few = _invert(exp(-mean), mean, f32(0), uniform)
-    many = _approximate(mean, mean, f32(1), uniform)
-    return clamp(few if mean < _EXACT_BELOW else many, f32(0), f32(1e30))
+    few, many = small_poisson(mean, uniform), large_poisson(mean, uniform)
+    return few if mean < EXACT_BELOW else many
+
+
+@inlined
+def small_poisson(mean: Scalar, uniform: Scalar) -> Scalar:
+    return _invert(exp(-mean), mean, f32(0), uniform)
+
+
+@inlined
+def large_poisson(mean: Scalar, uniform: Scalar) -> Scalar:
+    return clamp(_approximate(mean, mean, f32(1), uniform), f32(0), f32(1e30))
 
 
 @inlined

@@ -28,11 +28,13 @@ f32: Callable[[Any], Scalar] = np.float32
 i32: Callable[[Any], Scalar] = np.int32
 u32: Callable[[Any], Scalar] = np.uint32
 u64: Callable[[Any], Scalar] = np.uint64
+# No kernel is passed to another as a value. The entry point for that is a tenth of compiling.
+_compiled = partial(numba.njit, error_model="numpy", no_cfunc_wrapper=True)
 
 
 def kernel(function: Function) -> Function:
     """A compiled loop, called from Python. It lets other threads run meanwhile."""
-    compiler = partial(numba.njit, nogil=True, error_model="numpy")
+    compiler = partial(_compiled, nogil=True)
     try:
         return cast(Function, compiler(cache=True)(function))
     except RuntimeError:
@@ -50,7 +52,7 @@ def _warn_of_no_cache() -> None:
 
 def inlined(function: Function) -> Function:
     """A scalar helper, for use in kernels."""
-    return cast(Function, numba.njit(forceinline=True, error_model="numpy")(function))
+    return cast(Function, _compiled(forceinline=True)(function))
 
 
 def _reinterpret(source: Any, result: Any) -> Any:

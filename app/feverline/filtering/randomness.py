@@ -7,7 +7,9 @@ unbroken run drew.
 
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import lru_cache
 from hashlib import blake2b
+from typing import Self
 
 import numpy as np
 
@@ -42,7 +44,7 @@ class RandomStream:
     key: tuple[int, int]
 
     @classmethod
-    def named(cls, seed: int, name: str) -> "RandomStream":
+    def named(cls, seed: int, name: str) -> Self:
         digest = blake2b(f"{seed}:{name}".encode(), digest_size=8).digest()
         return cls((int.from_bytes(digest[:4]), int.from_bytes(digest[4:])))
 
@@ -51,6 +53,13 @@ class RandomStream:
         draws = np.empty((1, 4, 1), np.float32)
         _fill_uniform(draws, *self.key, day, int(purpose), 0)
         return draws.item(0)
+
+    def rows_of_uniforms(self, day: int, purpose: Purpose, size: int, rows: int) -> Floats32:
+        """From as many blocks as that takes. The caller must not change them."""
+        draws = np.empty((-(-rows // 4), 4, size), np.float32)
+        for block in range(len(draws)):
+            _fill_uniform(draws[block : block + 1], *self.key, day, int(purpose), block)
+        return draws.reshape(-1, size)[:rows]
 
     def uniforms(self, day: int, purpose: Purpose, size: int, block: int = 0) -> Floats32:
         """Four rows of `size`. Another `block` gives four more."""
@@ -68,6 +77,24 @@ class RandomStream:
     def generator(self, day: int, purpose: Purpose) -> np.random.Generator:
         """For distributions that are drawn too seldom to need a kernel."""
         return np.random.Generator(np.random.Philox(key=self.key, counter=(0, 0, day, purpose)))
+
+
+class SharedStream(RandomStream):
+    """One that many regions draw the same numbers from, which are made once and not to be changed.
+
+    That suits results that are never combined across regions.
+    """
+
+    def normals(self, days: range, purpose: Purpose, size: int, block: int = 0) -> Floats32:
+        return _kept_normals(RandomStream(self.key), days, purpose, size, block)
+
+    def rows_of_uniforms(self, day: int, purpose: Purpose, size: int, rows: int) -> Floats32:
+        return _kept_uniforms(RandomStream(self.key), day, purpose, size, rows)
+
+
+# Enough for the forecasts of regions that end on two or three different days.
+_kept_normals = lru_cache(maxsize=48)(RandomStream.normals)
+_kept_uniforms = lru_cache(maxsize=4)(RandomStream.rows_of_uniforms)
 
 
 @inlined

@@ -11,11 +11,11 @@ resume from the last day on which each has a checkpoint.
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from hashlib import blake2b
 
 import numpy as np
 
 from feverline.domain.arrays import Floats, Floats32
+from feverline.domain.digests import Digest
 from feverline.filtering.particle_filter import (
     AT_EVERY_REPORT,
     Cloud,
@@ -25,6 +25,9 @@ from feverline.filtering.particle_filter import (
     step_to,
 )
 from feverline.filtering.randomness import RandomStream
+
+# In days: up to 150 years.
+EVERY_STRIDE = tuple(7 * 2**power for power in range(14))
 
 # Finds a checkpoint by its digest.
 LoadCloud = Callable[[str], Floats32 | None]
@@ -54,12 +57,12 @@ class Inputs:
         return self.stops[bisect_right(self.stops, day) :]
 
     def digests(self, days: Iterable[int]) -> dict[int, str]:
-        running = blake2b(f"{self.first_day}:{self.settings}".encode(), digest_size=16)
+        running = Digest(f"{self.first_day}:{self.settings}")
         digests, done = {}, 0
         for day in sorted(day for day in days if day >= self.first_day):
             stop = day - self.first_day + 1
-            running.update(self.daily[done:stop].tobytes())
-            digests[day], done = running.hexdigest(), stop
+            running.add(self.daily[done:stop])
+            digests[day], done = str(running), stop
         return digests
 
 
@@ -74,7 +77,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Filter:
-    """A filter to bring up to date."""
+    """A filter to bring up to date. `strides` are as `checkpoint_days` takes them."""
 
     model: StateSpaceModel
     inputs: Inputs
@@ -86,6 +89,7 @@ class Filter:
     load_cloud: LoadCloud
     needed_day: int
     resampling: Resampling = AT_EVERY_REPORT
+    strides: Sequence[int] = EVERY_STRIDE
 
 
 @dataclass(frozen=True)
@@ -103,17 +107,18 @@ class Update:
 Exchange = Callable[[int, Sequence[Step | None]], None]
 
 
-def checkpoint_days(first_day: int, last_day: int) -> set[int]:
-    """The last day, and the two latest multiples of 7, 14, 28, ... days.
+def checkpoint_days(
+    first_day: int, last_day: int, strides: Sequence[int] = EVERY_STRIDE
+) -> set[int]:
+    """The last day, and the two latest multiples of each stride.
 
-    Their number grows with the logarithm of the history, and going back n days refilters at most
-    4n + 7.
+    With every stride their number grows with the logarithm of the history, and going back n days
+    refilters at most 4n + 7.
     """
-    days, stride = {last_day}, 7
-    while stride <= last_day - first_day:
+    days = {last_day}
+    for stride in (each for each in strides if each <= last_day - first_day):
         latest = last_day - last_day % stride
         days |= {latest, latest - stride}
-        stride *= 2
     return {day for day in days if day >= first_day}
 
 
@@ -122,7 +127,7 @@ def roll_back_and_update(
 ) -> list[Update]:
     first_day = min(each.inputs.first_day for each in filters)
     last_day = max(each.inputs.last_day for each in filters)
-    wanted = checkpoint_days(first_day, last_day)
+    wanted = checkpoint_days(first_day, last_day, filters[0].strides)
     known = {day for each in filters if each.previous for day in each.previous.checkpoints}
     needed = {each.needed_day for each in filters}
     digests = _digests(filters, {day for day in wanted | known | needed if day <= last_day})
@@ -150,11 +155,7 @@ def _digests(filters: Sequence[Filter], days: set[int]) -> dict[int, str]:
     if len(own) == 1:
         return own[0]
     joined = {day: [each[day] for each in own if day in each] for day in days}
-    return {
-        day: blake2b(repr((day, parts)).encode(), digest_size=16).hexdigest()
-        for day, parts in joined.items()
-        if parts
-    }
+    return {day: str(Digest(repr((day, parts)))) for day, parts in joined.items() if parts}
 
 
 class _Runner:
@@ -166,7 +167,7 @@ class _Runner:
         old = own.previous.checkpoints if own.previous else {}
         self._usable = {day for day in old if digests.get(day) == old[day]}
         self._needed = self._load(own.needed_day)
-        self._summaries = np.full((len(own.inputs.daily), own.summary_width), np.nan, np.float32)
+        self._new_rows: dict[int, Floats] = {}
         self._clouds: dict[int, Floats32] = {}
         self.step: Step | None = None
 
@@ -190,25 +191,36 @@ class _Runner:
         own = self._own
         self.step = step_to(day, self.step, own.model, own.random, own.resampling)
         if is_summarised:
-            self._summaries[day - self._first_day] = own.summarise(self.step)
+            self._new_rows[day - self._first_day] = own.summarise(self.step)
         if day in self._wanted:
             self._clouds[day] = self.step.checkpoint()
 
     def finish(self, resumed_day: int) -> Update:
         own = self._own
         assert self.step is not None
-        if own.previous and (done := resumed_day - self._first_day + 1) > 0:
-            self._summaries[:done] = own.previous.summaries[:done]
         kept = {day for day in self._usable & self._wanted if day <= resumed_day}
         checkpoints = {day: self._digests[day] for day in sorted(kept | set(self._clouds))}
         needed = self._needed or own.resampling.resume(own.needed_day, self._clouds[own.needed_day])
         return Update(
-            Run(self._first_day, self._summaries, checkpoints),
+            Run(self._first_day, self._summaries(resumed_day), checkpoints),
             self._clouds,
             needed.evenly_weighted(),
             self.step,
             days_filtered=self.step.day - max(resumed_day, self._first_day - 1),
         )
+
+    def _summaries(self, resumed_day: int) -> Floats32:
+        own = self._own
+        done = max(0, resumed_day - self._first_day + 1) if own.previous else 0
+        if own.previous and done == len(own.inputs.daily) == len(own.previous.summaries):
+            return own.previous.summaries
+        rows = np.empty((len(own.inputs.daily), own.summary_width), np.float32)
+        rows[done:] = np.nan
+        if own.previous and done:
+            rows[:done] = own.previous.summaries[:done]
+        for slot, row in self._new_rows.items():
+            rows[slot] = row
+        return rows
 
     def _load(self, day: int) -> Step | None:
         if day not in self._usable or (cloud := self._own.load_cloud(self._digests[day])) is None:

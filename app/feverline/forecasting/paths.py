@@ -9,7 +9,7 @@ import numpy as np
 from feverline.domain.arrays import Floats, Floats32
 from feverline.epidemics.reported import ReportedModel
 from feverline.epidemics.reporting.reports import Reports
-from feverline.filtering.counts import poisson
+from feverline.filtering.counts import EXACT_BELOW, large_poisson, small_poisson
 from feverline.filtering.kernels import clamp, f32, kernel, normal_quantile
 from feverline.filtering.particle_filter import Cloud, run_filter
 from feverline.filtering.randomness import Purpose, RandomStream
@@ -69,12 +69,8 @@ def sample_reports(
     pattern = reports.patterns(days[-1])[0]
     factors, dispersions = reports.distortions(pattern, np.array(days))
     dispersions, one_case = noise.factor * dispersions, min(pattern.one_case, noise.one_case)
-    luck = np.empty((4 * -(-len(days) // 2), levels.shape[1]), np.float32)
-    for block in range(len(luck) // 4):
-        luck[4 * block : 4 * block + 4] = random.uniforms(
-            days[0], Purpose.REPORT, luck.shape[1], block
-        )
-    scatter, chance = luck[: len(days)], luck[len(days) : 2 * len(days)]
+    luck = random.rows_of_uniforms(days[0], Purpose.REPORT, levels.shape[1], 2 * len(days))
+    scatter, chance = luck[: len(days)].copy(), luck[len(days) :]
     _make_gamma(scatter, dispersions)
     if len(wide := np.flatnonzero(dispersions > _NEARLY_NORMAL)):
         shapes, generator = 1 / dispersions[wide, None], random.generator(days[0], Purpose.REPORT)
@@ -96,7 +92,18 @@ def _make_gamma(draws: Floats32, variances: Floats) -> None:
 
 @kernel
 def _make_poisson(draws: Floats32, levels: Floats32, scales: Floats, luck: Floats32) -> None:
+    """Most regions' means are all small or all large, and need only one of the two methods."""
+    means = np.empty(draws.shape[1], np.float32)
     for row in range(len(draws)):
         values, level, scale, uniform = draws[row], levels[row], f32(scales[row]), luck[row]
+        small = 0
         for k in range(len(values)):
-            values[k] = poisson(clamp(values[k] * level[k] * scale, f32(0), f32(1e17)), uniform[k])
+            means[k] = clamp(values[k] * level[k] * scale, f32(0), f32(1e17))
+            small += means[k] < EXACT_BELOW
+        if small < len(values):
+            for k in range(len(values)):
+                values[k] = large_poisson(means[k], uniform[k])
+        if small:
+            for k in range(len(values)):
+                few = small_poisson(means[k], uniform[k])
+                values[k] = few if means[k] < EXACT_BELOW else values[k]

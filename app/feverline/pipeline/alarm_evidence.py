@@ -12,7 +12,12 @@ from feverline.detection import rises
 from feverline.detection.episodes import Evidence, Reason
 from feverline.detection.excess.scores import MISS_COST_DAYS, boundary_at
 from feverline.detection.live_map import DetectionMap, MapParameters
-from feverline.detection.neighbours import assumed_rate, hazard_per_step, with_neighbours
+from feverline.detection.neighbours import (
+    assumed_rate,
+    hazard_per_step,
+    own_onset_rate,
+    with_neighbours,
+)
 from feverline.domain.calendar import date_of
 from feverline.domain.rounding import tidy
 from feverline.domain.series import Series
@@ -96,9 +101,9 @@ class AlarmAssessment:
         days, self._rows, self._slots = estimates.first_day + slots, estimates.rows, slots
         season = estimates.rows["season_phase"][slots], estimates.rows["season_strength"][slots]
         policy, rows, periods = analysis.monitor.alarm, estimates.rows, self._rise_slots // period
-        self.excesses = analysis.excesses(estimates)
-        everyones = fusion.everyones_excess(key, np.array(self.excesses.days))
-        self._is_shared = self.excesses.share_in(everyones)
+        own = analysis.excesses(estimates)
+        everyones = fusion.everyones_excess(key, np.arange(own.days.start, own.days.stop, period))
+        self.excesses, self._is_shared = own.sharing_in(everyones)
         may_page = has_target[slots] & policy.excess_alarms
         self._is_out_of_season = rise_counts = rises.is_out_of_season(*season)
         if period > 1:
@@ -107,9 +112,10 @@ class AlarmAssessment:
 
         self._pressures = fusion.pressures(analysis.region.key, days)
         pressure = sum(self._pressures.values(), np.zeros(len(days)))
-        self.hazard = hazard_per_step(pressure, *season, period)
+        rates = own_onset_rate(*season)
+        self.hazard = hazard_per_step(pressure, rates, period)
         # The chance of a sharp rise gains nothing from neighbours, so nor does its boundary.
-        self._own_hazard = hazard_per_step(np.zeros(len(days)), *season, period)
+        self._own_hazard = hazard_per_step(np.zeros(len(days)), rates, period)
         boundaries = self.map.boundary(self._own_hazard), self.map.boundary(self.hazard)
         self._alone = epidemic = estimates.probability[slots]
         if not analysis.registration.is_joint:

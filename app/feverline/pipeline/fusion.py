@@ -5,6 +5,7 @@ This feeds forecasts and alarms but never a filter, so one late report refilters
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from feverline.detection.neighbours import coupling_of, largest_first
 from feverline.domain.arrays import Floats, Integers
 from feverline.domain.calendar import WEEK
 from feverline.domain.monitor import Monitor, Region
-from feverline.domain.strata import group_of, hierarchy_of, region_of
+from feverline.domain.strata import Hierarchy, group_of, hierarchy_of, region_of
 from feverline.epidemics.registry import registration_of
 from feverline.forecasting.pool.forecast import PooledForecast
 from feverline.forecasting.pool.network import Network, fitted_network
@@ -141,7 +142,21 @@ def reconciling_factors(
 
 def panel_of(monitor: Monitor) -> list[Region]:
     """The regions that recalibration learns from, and whose last date the forecasts count from."""
-    return largest_first(hierarchy_of(monitor).leaves)[:_PANEL_REGIONS]
+    return list(_panel_of(hierarchy_of(monitor)).values())
+
+
+def is_on_panel(monitor: Monitor, stratum: str) -> bool:
+    return stratum in _panel_of(hierarchy_of(monitor))
+
+
+def is_prominent(monitor: Monitor, stratum: str) -> bool:
+    """Whether every replay needs it, or its monitor is too small for its costs to matter."""
+    return len(hierarchy_of(monitor).strata) <= _PANEL_REGIONS or is_on_panel(monitor, stratum)
+
+
+@lru_cache(maxsize=16)
+def _panel_of(hierarchy: Hierarchy) -> dict[str, Region]:
+    return {each.key: each for each in largest_first(hierarchy.leaves)[:_PANEL_REGIONS]}
 
 
 def recalibration_from(

@@ -1,11 +1,14 @@
 """One region's filter and forecast."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from hashlib import blake2b
 
 import numpy as np
 
+from feverline.detection.excess.memory import ExcessMemory
 from feverline.detection.excess.scores import Excesses
 from feverline.detection.live_map import MapParameters
 from feverline.detection.rises import Rises
@@ -19,14 +22,15 @@ from feverline.epidemics.diseases import generation_days
 from feverline.epidemics.habits.flags import sudden_falls
 from feverline.epidemics.habits.illness import Illness
 from feverline.epidemics.registry import parameters_of, registration_of
+from feverline.epidemics.reporting.backfill import is_ever_revised
 from feverline.epidemics.reporting.borrowing import Borrowing
 from feverline.epidemics.reporting.learning_cache import LearningCache, Notes
 from feverline.epidemics.reporting.reports import Reports
 from feverline.epidemics.seasonal.parameters import SeasonalParameters
 from feverline.epidemics.trends.trends import Trends
 from feverline.filtering.particle_filter import Cloud
-from feverline.filtering.randomness import RandomStream
-from feverline.filtering.rollback import Filter, Inputs, LoadCloud, Run, Update
+from feverline.filtering.randomness import RandomStream, SharedStream
+from feverline.filtering.rollback import EVERY_STRIDE, Filter, Inputs, LoadCloud, Run, Update
 from feverline.forecasting.coming_reports import ComingReports
 from feverline.forecasting.paths import NoiseCorrection, Paths, project, sample_reports
 from feverline.forecasting.peaks import Peak, find_peak
@@ -39,10 +43,10 @@ from feverline.forecasting.precedent import Precedent, judge_precedent, unbounde
 from feverline.forecasting.quantiles import FORECAST_LEVELS
 from feverline.pipeline.aggregation import parts_summed
 from feverline.pipeline.daily_estimates import DailyEstimates, Summariser
-from feverline.pipeline.fusion import Fusion, FusionInput
+from feverline.pipeline.fusion import Fusion, FusionInput, is_prominent
 
 # Raise this with any change to results or to what a run holds: every region is then refiltered.
-ENGINE_VERSION = 4
+ENGINE_VERSION = 5
 # That of the forecast hubs.
 HORIZON_DAYS = 4 * WEEK
 # Judgements, from here on.
@@ -52,6 +56,9 @@ _EPIDEMIC_STEP = {1: 1.25, 7: 1.5}
 _SIGNALS = (1.0, 1.5, 2.0, 3.0)
 _PEAK_PATHS = 500
 _RECORD_WEEKS = 78
+# Strides of checkpoints, in days, for a large monitor's lesser regions. Going back further than
+# they reach refilters the whole history, which takes about a second.
+_STRIDES_IF_PROMPT, _STRIDES_IF_REVISED, _PROMPT_WITHIN_DAYS = (7,), (7, 28, 112), 3
 
 
 @dataclass(frozen=True)
@@ -106,10 +113,16 @@ class RegionAnalysis:
         self.falls = sudden_falls(illness.target, self._overrides)
         self.rises = Rises(self.reports, self.falls)
         self.random = RandomStream.named(monitor.seed, region.key)
+        # Set this to what an earlier analysis of the region left. It changes only the speed.
+        self.excess_memory: ExcessMemory | None = None
+        self._estimates: DailyEstimates | None = None
+        self._excesses: Excesses | None = None
         self._trends, pooled = Trends(self.reports), None
         if isinstance(self._parameters, SeasonalParameters):
             days = self._parameters.infectious_days, generation_days(monitor.disease)
             pooled = PooledEstimates(self._trends, self.random, *days)
+        # Half of a forecast's cost would be its noise. The pool's paths are never summed.
+        self._future = SharedStream.named(monitor.seed, "/future") if pooled else self.random
         self._summariser = Summariser(
             self.registration,
             self.model,
@@ -143,7 +156,7 @@ class RegionAnalysis:
         stops = (series.first_day + np.flatnonzero(is_stop)).tolist()
         return Filter(
             self.model,
-            Inputs(self._settings(), series.first_day, self.reports.daily_inputs(), stops),
+            Inputs(self._settings, series.first_day, self.reports.daily_inputs(), stops),
             size=self.monitor.particles,
             random=self.random,
             summarise=self._summariser,
@@ -152,7 +165,18 @@ class RegionAnalysis:
             load_cloud=load_cloud,
             needed_day=series.target_through,
             resampling=self.registration.resampling,
+            strides=self._strides(),
         )
+
+    def estimates(self, update: Update) -> DailyEstimates:
+        """Every update of one analysis has the same, so what follows from them is kept."""
+        self._estimates = self._estimates or DailyEstimates.of(update.run)
+        return self._estimates
+
+    def state_digest(self, update: Update) -> str:
+        """It changes with anything that the region's own part of a result rests on."""
+        checkpoints = update.run.checkpoints
+        return f"{self.series.target_through}:{checkpoints[max(checkpoints)]}"
 
     def posterior_sample(self, update: Update) -> Cloud:
         """A sample of the posterior on the target's last day."""
@@ -160,7 +184,7 @@ class RegionAnalysis:
 
     def fusion_input(self, update: Update, *, is_on_panel: bool = True) -> FusionInput:
         """Only the panel's past forecasts are learned from."""
-        found = self.alarm_input(DailyEstimates.of(update.run))
+        found = self.alarm_input(self.estimates(update))
         if not self.registration.is_pooled:
             return found
         history = self.history(update, _RECORD_WEEKS if is_on_panel else SCORED_WEEKS)
@@ -172,21 +196,27 @@ class RegionAnalysis:
         found = FusionInput.of(estimates, self.series.target_through)
         if self.monitor.groups and not group_of(self.region.key):
             excesses = self.excesses(estimates)
-            slots = np.array(excesses.days) - found.first_day
+            slots = self.period * np.arange(len(excesses.days))
             found.excess[slots] = excesses.probability * excesses.is_alarming
         return found
 
     def excesses(self, estimates: DailyEstimates) -> Excesses:
+        if self._excesses:
+            return self._excesses
         policy, rows = self.monitor.alarm, estimates.rows
         cost = MapParameters.of(policy, self.signal(), self.period).false_alarm_cost
         cost *= hierarchy_of(self.monitor).caution(self.region.key)
         reporting = rows["reporting"], rows["level_before_drop"]
-        return Excesses(self.series, *reporting, policy.signal_level, cost)
+        limits = policy.signal_level, cost
+        self._excesses = Excesses(
+            self.series, *reporting, *limits, self.excess_memory, str(ENGINE_VERSION)
+        )
+        return self._excesses
 
     def history(self, update: Update, weeks: int) -> RegionHistory:
         """With the projections of at most so many past weeks."""
         series, through = self.series, self.series.target_through
-        rows = DailyEstimates.of(update.run).rows[: through - series.first_day + 1]
+        rows = self.estimates(update).rows[: through - series.first_day + 1]
         slots = np.flatnonzero(~np.isnan(rows["projections"]["one_case"][:-1]))[-weeks:]
         rows = rows[slots := np.append(slots, len(rows) - 1)]
         present = projections_on(
@@ -214,13 +244,13 @@ class RegionAnalysis:
         is_abreast = fusion.through - through <= HORIZON_DAYS
         end = (max(fusion.through, through) if is_abreast else through) + HORIZON_DAYS
         days = range(through + period, end + 1, period)
-        paths = project(self.model, self.posterior_sample(update), days, self.random)
+        paths = project(self.model, self.posterior_sample(update), days, self._future)
         pooled, precedent = fusion.forecast(self.region.key), Precedent()
         if pooled:
             precedent = judge_precedent(pooled)
         levels, to_season_end = self._courses(paths, pooled, precedent)
         noise = pooled.noise if pooled else NoiseCorrection()
-        coming = ComingReports(self.reports, self._target, days, levels, self.random, noise)
+        coming = ComingReports(self.reports, self._target, days, levels, self._future, noise)
         week_ends, weeks = coming.by_week() if period == 1 else (range(0), levels[:0])
         threshold = self.thresholds.on(self.series.last_day).value
         soon = levels[min(len(days), _WATCH_DAYS // period) - 1]
@@ -251,7 +281,7 @@ class RegionAnalysis:
     def target_digest(self) -> str:
         """It changes with the target's values and the settings, and with no other stream's."""
         own = self.series.window(self.series.target_through, self.series.target_through)
-        digest = blake2b(f"{own.first_day}:{self._settings()}".encode(), digest_size=12)
+        digest = blake2b(f"{own.first_day}:{self._settings}".encode(), digest_size=12)
         digest.update(self._target.sent.tobytes() + own.denominators[0].tobytes())
         return digest.hexdigest()
 
@@ -267,7 +297,7 @@ class RegionAnalysis:
         far = range(paths.days[-1] + period, self._season().stop, period)
         whole = paths.levels[:, some]
         if far and precedent.peak_can_be_known:
-            later = project(self.model, paths.cloud[:, some], far, self.random)
+            later = project(self.model, paths.cloud[:, some], far, self._future)
             whole = np.vstack([whole, later.levels])
         if pooled is None:
             return paths.levels, whole.copy()
@@ -288,7 +318,7 @@ class RegionAnalysis:
         ahead = range(through + period, season.stop, period)
         levels, ceiling = levels[: len(ahead)], np.float32(series.streams[0].ceiling)
         future = (
-            sample_reports(self.reports, ahead, levels, self.random, noise)
+            sample_reports(self.reports, ahead, levels, self._future, noise)
             if period > 1
             else np.minimum(levels, ceiling, out=levels)
         )
@@ -298,6 +328,19 @@ class RegionAnalysis:
         past = self.reports.completed_target[slots]
         return find_peak(season, range(start, season.stop, period), past, future, threshold)
 
+    def _strides(self) -> Sequence[int]:
+        """Checkpoints are most of a large monitor's disk, and few feeds ever need the old ones."""
+        if self.registration.is_joint or is_prominent(self.monitor, self.region.key):
+            return EVERY_STRIDE
+        streams, newest = self.series.streams, self.series.values[:, -_PROMPT_WITHIN_DAYS:]
+        is_prompt = (
+            all(it.period == "day" for it in streams) and not np.isnan(newest).all(axis=1).any()
+        )
+        if is_prompt and not any(is_ever_revised(self.revisions, it) for it in range(len(streams))):
+            return _STRIDES_IF_PROMPT
+        return _STRIDES_IF_REVISED
+
+    @cached_property
     def _settings(self) -> str:
         monitor = self.monitor
         return self._borrowed_earlier + repr(

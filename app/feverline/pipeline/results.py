@@ -25,14 +25,17 @@ class ComputedResults:
     forecast: schemas.Forecast
     peak: schemas.PeakForecast
     details: Details
-    signals: list[Signal]
     recent: RecentCounts | None
+
+    @property
+    def signals(self) -> list[Signal]:
+        return self.assessment.excesses.signals()
 
 
 def forecast_and_assess(
     filtered: Filtered, fusion: Fusion, find_map: FindMap
 ) -> tuple[DailyEstimates, Outlook, AlarmAssessment]:
-    analysis, estimates = filtered.analysis, DailyEstimates.of(filtered.update.run)
+    analysis, estimates = filtered.analysis, filtered.analysis.estimates(filtered.update)
     outlook = analysis.outlook(filtered.update, fusion)
     return estimates, outlook, AlarmAssessment(analysis, estimates, fusion, find_map)
 
@@ -46,6 +49,5 @@ def conclude(filtered: Filtered, fusion: Fusion, find_map: FindMap) -> ComputedR
         schemas.forecast_of(outlook),
         schemas.peak_of(outlook),
         details_of(filtered, estimates, assessment),
-        assessment.excesses.signals(),
         recent_counts(filtered.analysis.monitor, assessment),
     )

@@ -238,7 +238,7 @@ def summary_of(
         weekly_levels=[tidy(level) for level in medians[::-WEEK][:_SPARKLINE_WEEKS][::-1]],
         peak_date=date_of(outlook.peak.day[column_of(0.5)]),
         probability_peak_passed=tidy(outlook.peak.probability_passed),
-        judges_excess=not np.isnan(assessment.excesses.score).all(),
+        judges_excess=bool(assessment.excesses.is_judged.any()),
         precedent=precedent_of(outlook.precedent),
     )
 

@@ -3,6 +3,7 @@
 import struct
 
 import numpy as np
+from zlib_ng import zlib_ng
 from zlib_ng.zlib_ng import crc32
 
 from feverline.domain.arrays import Floats, Floats32
@@ -35,3 +36,19 @@ def pack_doubles(table: Floats) -> bytes:
 def unpack_doubles(blob: bytes) -> Floats | None:
     halves = unpack(blob)
     return None if halves is None else halves.view("<f8")
+
+
+def pack_compressed(table: Floats) -> bytes:
+    """For columns that repeat themselves, or hold whole numbers."""
+    return zlib_ng.compress(pack_doubles(table.T), level=2)
+
+
+def unpack_compressed(blob: bytes) -> Floats | None:
+    if blob.startswith(_FORMAT):
+        # As release 0.2 stored it.
+        return unpack_doubles(blob)
+    try:
+        columns = unpack_doubles(zlib_ng.decompress(blob))
+    except zlib_ng.error:  # type: ignore[misc]
+        return None
+    return None if columns is None else columns.T

@@ -5,6 +5,7 @@ from sqlalchemy import MetaData, NullPool, create_engine, make_url
 # What a release may throw away and compute again, or what only says who is working on what.
 _NOT_RECORDS = {
     *("fl_runs", "fl_checkpoints", "fl_histories", "fl_bulletins", "fl_recalibrations"),
+    "fl_running_states",
     *("fl_results", "fl_maps", "fl_look_backs", "fl_shares", "fl_workers"),
     *("fl_monitors.revision", "fl_freshness.data_version", "fl_regions.error"),
     *("fl_regions.data_version", "fl_regions.filtered_version", "fl_regions.settled_version"),

@@ -46,25 +46,29 @@ def counts_of(series: Series, reporting: Floats, before_drop: Floats) -> Floats:
     stream, slots = series.streams[0], periods_of(series)
     values, denominators = series.target[slots], series.denominators[0, slots]
     table = np.zeros((len(values), LOST + 1))
-    table[:, [EXPOSURE, UNIT, DISPERSION]] = np.nan_to_num(reporting[slots])
-    table[:, BEFORE_DROP], exposure = np.nan_to_num(before_drop[slots]), table[:, EXPOSURE]
+    table[:, EXPOSURE : DISPERSION + 1] = np.fmax(reporting[slots], 0)
+    table[:, BEFORE_DROP], exposure = np.fmax(before_drop[slots], 0), table[:, EXPOSURE]
     count = np.where(exposure > 0, values * denominators * series.spans[0, slots], 0.0)
 
     week_before = np.arange(len(count)) - WEEK // stream.days
     if stream.kind == "count":
-        table[:, UNREPORTED] = np.isnan(values) * np.nan_to_num(values_at(exposure, week_before))
+        table[:, UNREPORTED] = np.isnan(values) * np.fmax(values_at(exposure, week_before), 0)
     elif stream.kind == "share":
         usual = _USUAL_DENOMINATOR * values_at(denominators, week_before)
         table[:, LOST] = exposure * np.fmax(usual / denominators - 1, 0)
 
+    table[:, COUNT] = count
+    if stream.kind == "share" or (stream.kind, stream.period) == ("count", "day"):
+        table[:, ONE_CASE : IS_PLAIN + 1] = 1
+        return table
     smallest = np.fmin.accumulate(np.where(count > 0, count, np.nan))
-    is_plain = np.full(len(count), stream.kind != "index")
-    if stream.kind == "count" and stream.period == "week":
+    is_plain = np.zeros(len(count), np.bool_)
+    if stream.kind == "count":
         is_plain = (np.cumsum(count > 0) <= _SCALED_AFTER) | (smallest <= _PLAIN_UP_TO)
     # Beside zeros, the smallest value is about one case.
     has_zeros = np.cumsum((exposure > 0) & (count == 0)) > 1
     table[:, ONE_CASE] = np.where(is_plain, 1.0, np.fmax(table[:, UNIT], has_zeros * smallest))
-    table[:, COUNT], table[:, IS_PLAIN] = count, is_plain
+    table[:, IS_PLAIN] = is_plain
     return table
 
 

@@ -9,6 +9,7 @@ outbreak is not absorbed at once, and leaves little behind.
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from feverline.detection.excess.counts import (
     UNIT,
     noise_variance,
 )
-from feverline.domain.arrays import Floats
+from feverline.domain.arrays import Floats, running_sums
 from feverline.filtering.kernels import inlined, kernel
 
 # Columns of the result, which has a row for each period: the pooled state after its report.
@@ -38,6 +39,8 @@ COURSE, SEASONAL, NOISE_FACTOR, REPORTS = range(9, 13)
 _LEVEL_SD, _TREND_SD, _IS_SEASONAL, _PRIOR, _WEIGHT, _USUAL_WEIGHT = range(5, 11)
 # Kept so as to be worked out once: the level itself, and the two sds to the pooling power.
 _PLAIN_LEVEL, _LEVEL_POWER, _TREND_POWER = range(11, 14)
+# Enough for the longest window, and for a scan with the default settings.
+REMEMBERED_ROWS = 56
 
 
 class Tracking(NamedTuple):
@@ -102,17 +105,64 @@ _NOISE_PRIOR, _NOISE_MEMORY, _NOISE_RANGE = 20.0, 300.0, 10.0
 _SHORTFALL_RATE, _USUAL_SHORTFALL, _LARGEST_SHORTFALL = 0.05, 1.2, 25.0
 
 
-def follow_level(counts: Floats, tracking: Tracking) -> Floats:
-    models = np.zeros((2, len(tracking.models), _TREND_POWER + 1))
-    models[:, :, [_LEVEL_SD, _TREND_SD, _PRIOR]] = tracking.models
+class LevelTracker:
+    """`states` has a row for each period. It can stop after any, and resume from there.
+
+    After resuming, only the last `REMEMBERED_ROWS` of the earlier rows are whole.
+    """
+
+    def __init__(self, counts: Floats, tracking: Tracking) -> None:
+        self._counts, self._tracking = counts, tracking
+        self.states, self._done = np.zeros((len(counts), REPORTS + 1)), 0
+        self._models = _first_models(
+            tracking.models.tobytes(), tracking.damping, tracking.pooling_power
+        ).copy()
+        # Before each period: the plausible cases and the exposure so far. Then the smoothed log
+        # level, and room for a value for each past year.
+        self._scratch = np.zeros((4, len(counts) + _YEARS_BACK))
+        self._scratch[1, : len(counts) + 1] = running_sums(counts[:, EXPOSURE])
+        # The noise's factor and its evidence, the shortfall, the course, and the reports so far.
+        self._carried = np.array([1.0, _NOISE_PRIOR, 1.0, 0.0, 0.0])
+
+    def follow(self, stop: int) -> None:
+        scratch, carried, settings = self._scratch, self._carried, self._tracking[1:]
+        _follow(
+            self.states, self._counts, self._models, scratch, carried, self._done, stop, *settings
+        )
+        self._done = stop
+
+    def saved(self) -> Floats:
+        return np.concatenate([each.ravel() for each in self._needed_to_resume()])
+
+    def resume(self, done: int, saved: Floats) -> None:
+        self._done, start = done, 0
+        for each in self._needed_to_resume():
+            each[...] = saved[start : (start := start + each.size)].reshape(each.shape)
+
+    def _needed_to_resume(self) -> list[Floats]:
+        done, tracking = self._done, self._tracking
+        years = slice(max(0, done - (_YEARS_BACK + 1) * tracking.year), done)
+        return [
+            self._models,
+            self._carried,
+            self._scratch[0, done - 2 * tracking.reach : done + 1],
+            self._scratch[2, years],
+            self.states[years, LEVEL_STEP : TREND_STEP + 1],
+            self.states[done - REMEMBERED_ROWS : done],
+        ]
+
+
+@cache
+def _first_models(given: bytes, damping: float, pooling_power: float) -> Floats:
+    sds_and_priors = np.frombuffer(given).reshape(-1, 3)
+    models = np.zeros((2, len(sds_and_priors), _TREND_POWER + 1))
+    models[:, :, [_LEVEL_SD, _TREND_SD, _PRIOR]] = sds_and_priors
     models[1, :, _IS_SEASONAL] = 1
     models = np.vstack(list(models))
     models[:, _PRIOR:_PLAIN_LEVEL] = models[:, [_PRIOR]] / models[:, _PRIOR].sum()
-    models[:, _LEVEL_POWER:] = models[:, [_LEVEL_SD, _TREND_SD]] ** tracking.pooling_power
-    models[:, TREND_VARIANCE] = models[:, _TREND_SD] ** 2 / (1 - tracking.damping**2) / 2
-    states = np.zeros((len(counts), REPORTS + 1))
-    _follow(states, counts, models, np.zeros((4, len(counts) + _YEARS_BACK)), *tracking[1:])
-    return states
+    models[:, _LEVEL_POWER:] = models[:, [_LEVEL_SD, _TREND_SD]] ** pooling_power
+    models[:, TREND_VARIANCE] = models[:, _TREND_SD] ** 2 / (1 - damping**2) / 2
+    return models
 
 
 @kernel
@@ -121,6 +171,9 @@ def _follow(
     counts: Floats,
     models: Floats,
     scratch: Floats,
+    carried: Floats,
+    start: int,
+    stop: int,
     damping: float,
     forgetting: float,
     memory: float,
@@ -128,10 +181,10 @@ def _follow(
     reach: int,
     year: int,
 ) -> None:
-    # Running totals before each period, the smoothed log level, and a value for each past year.
     cases, exposures, curve, years = scratch[0], scratch[1], scratch[2], scratch[3]
-    factor, evidence, shortfall, course, reports = 1.0, _NOISE_PRIOR, 1.0, 0.0, 0
-    for slot in range(len(counts)):
+    factor, evidence, shortfall = carried[0], carried[1], carried[2]
+    course, reports = carried[3], int(carried[4])
+    for slot in range(start, stop):
         count, exposure, one_case = (
             counts[slot, COUNT],
             counts[slot, EXPOSURE],
@@ -168,7 +221,7 @@ def _follow(
                 )
                 factor = min(max(factor, 0.9 * least, 1 / _NOISE_RANGE), _NOISE_RANGE)
         reports += exposure > 0
-        cases[slot + 1], exposures[slot + 1] = cases[slot] + count, exposures[slot] + exposure
+        cases[slot + 1] = cases[slot] + count
         curve[slot] = math.nan
         seen = exposures[slot + 1] - exposures[max(slot - 2 * reach, 0)]
         if slot >= 2 * reach and seen > 0:
@@ -180,6 +233,8 @@ def _follow(
             states[slot, step + WIDE_LEVEL_STEP - LEVEL_STEP] = max(states[slot, step], usual)
         states[slot, COURSE], states[slot, REPORTS] = course, reports
         states[slot, NOISE_FACTOR] = factor * max(1.0, shortfall / _USUAL_SHORTFALL)
+    carried[0], carried[1], carried[2] = factor, evidence, shortfall
+    carried[3], carried[4] = course, reports
 
 
 @inlined

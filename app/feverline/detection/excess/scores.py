@@ -1,17 +1,26 @@
-"""How unlikely each date's excess is: a signal for an analyst, and beyond that an alarm."""
+"""Each date's excess: a signal for an analyst, and beyond that an alarm."""
 
 import math
-from typing import NamedTuple
+from copy import copy
+from functools import cached_property
 
 import numpy as np
-from scipy.special import betainc, ndtri, stdtr
 
-from feverline.detection.excess import windows
+from feverline.detection.excess.chances import (
+    EXPECTED,
+    FEWEST_REPORTS,
+    LENGTH,
+    PROBABILITY,
+    SCORE,
+    WINDOW_MEAN,
+    WINDOW_TOTAL,
+    first_origin,
+    judge,
+)
 from feverline.detection.excess.counts import (
     COUNT,
     DISPERSION,
     EXPOSURE,
-    ONE_CASE,
     UNIT,
     counts_of,
     periods_of,
@@ -19,66 +28,28 @@ from feverline.detection.excess.counts import (
 from feverline.detection.excess.level import (
     COURSE,
     LEVEL,
+    REMEMBERED_ROWS,
     REPORTS,
     SEASONAL,
     TRACKING,
-    follow_level,
+    LevelTracker,
 )
-from feverline.detection.excess.windows import CAUTIOUS_TOTAL, LAST_MEAN, MEAN, TOTAL
+from feverline.detection.excess.memory import ExcessMemory, periods_to_remember
 from feverline.domain.arrays import Booleans, Floats, Integers, trailing_mean, values_at
-from feverline.domain.calendar import WEEK, YEAR, date_of
+from feverline.domain.calendar import WEEK, date_of
+from feverline.domain.digests import Digest
 from feverline.domain.rounding import tidy
 from feverline.domain.series import Series
 from feverline.domain.signal import Signal
 
 KEY = "excess"
 
-
-class _Search(NamedTuple):
-    """A row of `windows` has a length, a gap before it, and two factors on its chance.
-
-    The factors, one for signals and one for alarms, allow for looking at several windows. Those
-    for a creep change slowly, so give an alarm few independent chances, and a signal long runs.
-    `caution` is as `forecast_windows` takes it.
-    """
-
-    windows: Floats
-    warm_up: int
-    caution: tuple[float, float, float]
-
-
-# All constants were chosen by trial, as those of level.py were.
-_SHORT = ((1, 0), (2, 0), (3, 0), (2, 1), (3, 1), (4, 1), (5, 1), (7, 1), (3, 3))
-_CREEP = ((7, 7), (7, 21), (14, 14))
-_SEARCHES = {
-    1: _Search(
-        np.array([*((*it, 2, 3) for it in _SHORT), *((*it, 20, 0.2) for it in _CREEP)]),
-        warm_up=28,
-        caution=(1.0, 0.03, 0.2),
-    ),
-    7: _Search(
-        np.array([(*it, 2, 2) for it in ((1, 0), (2, 0), (3, 0), (1, 1), (2, 2))], np.float64),
-        warm_up=6,
-        caution=(1.15, 0.08, 0.0),
-    ),
-}
-_FEWEST_REPORTS = 6
-# One case is never a signal, and two never an alarm. Halves, because a case's size is estimated.
-_SIGNAL_CASES, _ALARM_CASES = 1.5, 2.5
-# The most degrees of freedom that a variance is credited with, and those that it starts with.
-_SIGNAL_DEGREES, _ALARM_DEGREES, _PRIOR_DEGREES = 200, 30, 5
-# Under about this many cases, most of the variance is Poisson's, and so is known.
-_POISSON_CASES = 5
-# Judgements: a region has a real excess once in five years, and to pass one over is as bad as a
-# week's delay. At the default cost, chance then raises at most one alarm in ten years.
-_REAL_EXCESSES_A_YEAR = 0.2
+# A judgement: to pass a real excess over is as bad as a week's delay. At the default cost, chance
+# then raises at most one alarm in ten years.
 MISS_COST_DAYS = 7.0
 # Judgements. A jump is to twice the mean of the three days before. It is also 3.5 standard
 # deviations above what a fast epidemic would reach from there.
 _JUMP, _DAYS_BEFORE_A_JUMP, _JUMP_SCORE, _FAST_GROWTH = 2.0, 3, 3.5, 1.3
-# For speed: an excess as common as this raises no alarm at any cost.
-_NO_ALARM_ABOVE = 0.05
-_LEAST_CHANCE = 1e-99
 # A judgement: with this score, a group is one of those that everyone's excess comes from.
 _SHARING_SCORE = 3.0
 
@@ -88,67 +59,91 @@ def boundary_at(cost: float) -> float:
 
 
 class Excesses:
-    """Arrays have a slot for each of `days`. `score` is NaN where it cannot be given.
+    """Arrays have a slot for each of `days`. The first `remembers` of them go into `memory`.
 
     `probability` is that the excess is real, by the cautious forecast.
     """
 
     def __init__(
-        self, series: Series, reporting: Floats, before_drop: Floats, level: float, cost: float
+        self,
+        series: Series,
+        reporting: Floats,
+        before_drop: Floats,
+        level: float,
+        cost: float,
+        memory: ExcessMemory | None = None,
+        settings: str = "",
     ) -> None:
-        """The arrays are as `counts_of` takes them. `level` is the chance that makes a signal."""
+        """The arrays are as `counts_of` takes them. `level` is the chance that makes a signal.
+
+        `memory` changes only the speed. It is used if it was made with these `settings` and data.
+        """
         self._stream = stream = series.streams[0]
         self.days = range(series.first_day, series.target_through + 1, stream.days)
-        self._search, tracking = _SEARCHES[stream.days], TRACKING[stream.days]
         self._counts = counts = counts_of(series, reporting, before_drop)
         self._denominators = series.denominators[0, periods_of(series)]
-        self._states = states = follow_level(counts, tracking)
-        settled = int(np.searchsorted(states[:, REPORTS], _FEWEST_REPORTS))
-        origin = max(self._search.warm_up - 1, settled)
-        shapes = self._search.windows[:, :2].astype(np.int64)
-        self._found = windows.forecast_windows(
-            counts, states, shapes, origin, tracking.damping, self._search.caution
+        self.cost, self.limit = cost, -math.log10(level)
+        self._settings = repr((settings, series.first_day, stream.kind, stream.days, level))
+        self._origin = first_origin(counts, stream.days)
+        self.is_judged = (counts[:, EXPOSURE] > 0) & (np.arange(len(counts)) > self._origin)
+
+        self.remembers = periods_to_remember(len(counts))
+        self.memory_digest = self._digest_through(self.remembers)
+        self._resumed_from = memory.periods if memory and self._holds(memory) else 0
+        self._states, self._tracker, self._found = self._judge(
+            memory if self._resumed_from else None
         )
-
-        degrees = states[:, REPORTS] + _PRIOR_DEGREES
-        cases = self._found[:, :, TOTAL] / np.maximum(counts[:, [ONE_CASE]], _LEAST_CHANCE)
-        plain = self._chances(TOTAL, cases > _SIGNAL_CASES, np.minimum(degrees, _SIGNAL_DEGREES))
-        may_alarm = (cases > _ALARM_CASES) & (plain < _NO_ALARM_ABOVE)
-        cautious = self._chances(CAUTIOUS_TOTAL, may_alarm, np.minimum(degrees, _ALARM_DEGREES))
-        plain = np.clip(plain * self._search.windows[:, 2], _LEAST_CHANCE, 1)
-        self._window: Integers = plain.argmin(axis=1)
-        is_judged = (counts[:, EXPOSURE] > 0) & (np.arange(len(counts)) > origin)
-        self.score: Floats = np.where(is_judged, np.abs(np.log10(plain.min(axis=1))), np.nan)
-
-        by_chance = (cautious * self._search.windows[:, 3]).min(axis=1) * YEAR / stream.days
-        self.probability: Floats = _REAL_EXCESSES_A_YEAR / (_REAL_EXCESSES_A_YEAR + by_chance)
-        # Where no window is high, the forecast is that from the period before.
-        last = self._found[np.arange(len(counts)), self._window, LAST_MEAN]
-        before = np.roll(states[:, LEVEL], 1) * counts[:, EXPOSURE]
-        expected = np.where(self.score > 0, last, before) / self._denominators
-        self.expected: Floats = np.where(is_judged, expected, np.nan)
+        self._score = np.where(self.is_judged, self._found[:, SCORE], np.nan)
+        self.probability: Floats = self._found[:, PROBABILITY]
 
         # An excess may be gone by the next report, so there is no waiting: it is now or never.
-        self.cost, self.limit = cost, -math.log10(level)
         self.is_alarming: Booleans = self.probability >= boundary_at(cost)
-        self.is_signal: Booleans = (self.score >= self.limit) | self.is_alarming
+        self.is_signal: Booleans = (self._score >= self.limit) | self.is_alarming
         # Judged, and with no signal now or in the period before.
-        self.is_ordinary: Booleans = is_judged & ~self.is_signal
+        self.is_ordinary: Booleans = self.is_judged & ~self.is_signal
         self.is_ordinary[1:] &= ~self.is_signal[:-1]
         self.is_jump: Booleans = self.is_alarming & (stream.period == "day")
         if self.is_jump.any():
             self.is_jump &= _are_steep(counts)
 
-    def share_in(self, everyones: Floats) -> Booleans:
+    @property
+    def has_resumed(self) -> bool:
+        return self._resumed_from > 0
+
+    @property
+    def score(self) -> Floats:
+        """NaN where it cannot be given."""
+        return np.where(self.is_judged, self._whole[1][:, SCORE], np.nan)
+
+    @property
+    def expected(self) -> Floats:
+        return np.where(self.is_judged, self._whole[1][:, EXPECTED] / self._denominators, np.nan)
+
+    def memory(self) -> ExcessMemory:
+        found = self._found[: self.remembers]
+        is_notable = found[:, SCORE] >= min(self.limit, _SHARING_SCORE)
+        slots = np.flatnonzero(is_notable | (found[:, PROBABILITY] > 0))
+        notable = np.column_stack([slots, found[slots]])
+        return ExcessMemory(self.memory_digest, self.remembers, self._tracker, notable)
+
+    @property
+    def digest_of_signals(self) -> str:
+        """Of which remembered periods have one. A group's can change with everyone's data."""
+        return str(Digest("", self.is_signal[: self.remembers]))
+
+    def sharing_in(self, everyones: Floats) -> tuple["Excesses", Booleans]:
         """Where a group stands out in an alarming excess of everyone's, that is the group's too.
 
-        `everyones` is its probability, or 0. Returns the slots that only this made alarming.
+        `everyones` is its probability, or 0. Also returns the slots that only this made alarming.
         """
-        is_shared = (everyones > 0) & (self.score >= _SHARING_SCORE) & ~self.is_alarming
-        self.probability = np.where(is_shared, everyones, self.probability)
-        self.is_alarming = self.is_alarming | is_shared
-        self.is_signal = self.is_signal | is_shared
-        return is_shared
+        is_shared = (everyones > 0) & (self._score >= _SHARING_SCORE) & ~self.is_alarming
+        found = copy(self)
+        found.probability = np.where(is_shared, everyones, self.probability)
+        found.is_alarming, found.is_signal = (
+            self.is_alarming | is_shared,
+            self.is_signal | is_shared,
+        )
+        return found, is_shared
 
     def signals(self, since: int = 0) -> list[Signal]:
         slots = np.flatnonzero(self.is_signal)
@@ -160,13 +155,14 @@ class Excesses:
         The forecasts leave the trend out: across many small regions it is mostly noise.
         """
         slots = np.arange(len(self._counts) - length, len(self._counts))
+        is_at_hand = slots[0] - ahead >= self._resumed_from - REMEMBERED_ROWS
+        states = self._states if is_at_hand else self._whole[0]
         count, exposure = (values_at(self._counts[:, it], slots) for it in (COUNT, EXPOSURE))
         level, seasonal, course, reports = (
-            values_at(self._states[:, it], slots - ahead)
-            for it in (LEVEL, SEASONAL, COURSE, REPORTS)
+            values_at(states[:, it], slots - ahead) for it in (LEVEL, SEASONAL, COURSE, REPORTS)
         )
-        change = seasonal * (values_at(self._states[:, COURSE], slots) - course)
-        mean = np.where(reports >= _FEWEST_REPORTS, level * np.exp(change) * exposure, np.nan)
+        change = seasonal * (values_at(states[:, COURSE], slots) - course)
+        mean = np.where(reports >= FEWEST_REPORTS, level * np.exp(change) * exposure, np.nan)
         return np.where(exposure > 0, [count, mean], np.nan)
 
     def alarming_by(self, day: int) -> Signal | None:
@@ -177,17 +173,55 @@ class Excesses:
         if not len(slots := start + np.flatnonzero(self.is_alarming[start:stop])):
             return None
         run = np.split(slots, np.flatnonzero(np.diff(slots) * step > WEEK) + 1)[-1]
-        return self._signals(run[[self.score[run].argmax()]])[0]
+        return self._signals(run[[self._score[run].argmax()]])[0]
+
+    def _digest_through(self, periods: int) -> str:
+        return str(Digest(self._settings, self._counts[:periods], self._denominators[:periods]))
+
+    def _holds(self, memory: ExcessMemory) -> bool:
+        if memory.periods == self.remembers:
+            return memory.digest == self.memory_digest
+        return memory.periods < self.remembers and (
+            memory.digest == self._digest_through(memory.periods)
+        )
+
+    def _judge(self, memory: ExcessMemory | None) -> tuple[Floats, Floats, Floats]:
+        """The level's states, the tracker after the periods to remember, and the judgements."""
+        counts, period = self._counts, self._stream.days
+        tracker, found = (
+            LevelTracker(counts, TRACKING[period]),
+            np.zeros((len(counts), WINDOW_MEAN + 1)),
+        )
+        start, saved = (memory.periods, memory.tracker) if memory else (0, np.zeros(0))
+        if memory:
+            tracker.resume(start, saved)
+            found[memory.notable[:, 0].astype(np.int64)] = memory.notable[:, 1:]
+        if self.remembers > start:
+            tracker.follow(self.remembers)
+            saved = tracker.saved()
+        tracker.follow(len(counts))
+        found[start:] = judge(counts, tracker.states, period, self._origin, start)
+        return tracker.states, saved, found
+
+    @cached_property
+    def _whole(self) -> tuple[Floats, Floats]:
+        """The states and judgements, with the rows that a memory leaves out."""
+        return self._judge(None)[::2] if self._resumed_from else (self._states, self._found)
 
     def _signals(self, slots: Integers) -> list[Signal]:
-        windows, reported = self._window[slots], np.flatnonzero(self._counts[:, EXPOSURE] > 0)
-        starts = reported.searchsorted(slots - self._search.windows[windows, 0] + 1)
-        sums = self._found[slots, windows][:, [TOTAL, MEAN]]
+        if not len(slots):
+            return []
+        found, reported = self._found[slots], np.flatnonzero(self._counts[:, EXPOSURE] > 0)
+        starts = reported.searchsorted(slots - found[:, LENGTH] + 1)
+        sums = found[:, [WINDOW_TOTAL, WINDOW_MEAN]]
         if self._stream.kind != "count":
             for row, stop in enumerate(reported.searchsorted(slots, "right")):
                 sums[row] /= self._denominators[reported[starts[row] : stop]].sum()
         observed = self._counts[slots, COUNT] / self._denominators[slots]
-        columns = (slots, reported[starts], observed, self.expected[slots], self.score[slots], sums)
+        usual = np.where(
+            self.is_judged[slots], found[:, EXPECTED] / self._denominators[slots], np.nan
+        )
+        columns = (slots, reported[starts], observed, usual, self._score[slots], sums)
         return [
             Signal(
                 date_of(self.days[slot]),
@@ -204,15 +238,6 @@ class Excesses:
             )
         ]
 
-    def _chances(self, first_column: int, is_counted: Booleans, degrees: Floats) -> Floats:
-        """By period and window: of so large a total, or infinite where a window does not count."""
-        chances = np.full(self._found.shape[:2], np.inf)
-        one_case = self._counts[:, ONE_CASE]
-        slots, chosen = np.nonzero(is_counted)
-        total, mean, variance = self._found[slots, chosen, first_column : first_column + 3].T
-        chances[slots, chosen] = upper_tail(total, mean, variance, one_case[slots], degrees[slots])
-        return chances
-
 
 def _are_steep(counts: Floats) -> Booleans:
     count, exposure = counts[:, COUNT], counts[:, EXPOSURE]
@@ -221,16 +246,3 @@ def _are_steep(counts: Floats) -> Booleans:
     grown = _FAST_GROWTH * before
     spread = np.sqrt(grown * (counts[:, UNIT] + counts[:, DISPERSION] * grown))
     return np.asarray(count >= np.maximum(_JUMP * before, grown + _JUMP_SCORE * spread))
-
-
-def upper_tail(
-    total: Floats, mean: Floats, variance: Floats, one_case: Floats, degrees: Floats
-) -> Floats:
-    """The negative binomial's, widened as Student's t is for a variance that was estimated."""
-    unit = np.minimum(one_case, variance / mean / 1.0001)
-    extra = variance / mean / unit - 1
-    chance = betainc(np.maximum(total / unit, 1e-9), mean / unit / extra, extra / (1 + extra))
-    known = np.minimum(one_case * mean / variance, 1) / (1 + mean / one_case / _POISSON_CASES)
-    # Satterthwaite's rule, for a variance of which only a part is in doubt.
-    degrees = degrees / np.maximum(1 - known, 0.03) ** 2
-    return np.asarray(stdtr(degrees, ndtri(np.clip(chance, 1e-300, 0.5))))

@@ -47,11 +47,12 @@ def forecast_windows(
     counts: Floats,
     states: Floats,
     windows: Integers,
+    start: int,
     first_origin: int,
     damping: float,
     caution: tuple[float, float, float],
 ) -> Floats:
-    """By period and window; all 0 where a window is not high.
+    """By period from `start`, and by window; all 0 where a window is not high.
 
     A row of `windows` has its length, and the periods between it and the forecast's origin.
     `caution` has a factor on the mean, a further sd of its log, and the most that log may fall.
@@ -61,7 +62,7 @@ def forecast_windows(
         [[0], np.cumsum(damping ** np.arange(1, windows.sum(axis=1).max() + 1))]
     )
     spread = np.concatenate([[0], np.cumsum((1 + carried[:-1]) ** 2)])
-    result = np.zeros((len(counts), len(windows), LAST_MEAN + 1))
+    result = np.zeros((len(counts) - start, len(windows), LAST_MEAN + 1))
     _fill(result, counts, states, windows, first_origin, carried, spread, *caution)
     return result
 
@@ -79,7 +80,8 @@ def _fill(
     further_sd: float,
     most_fall: float,
 ) -> None:
-    for slot in range(len(counts)):
+    start = len(counts) - len(result)
+    for slot in range(start, len(counts)):
         for index in range(len(windows)):
             length = windows[index, 0]
             origin = slot - length - windows[index, 1]
@@ -121,7 +123,7 @@ def _fill(
             )
             doubt = max(doubt, 0.0) + state[WIDE_TREND_STEP] * spread[steps]
             doubt += state[WIDE_LEVEL_STEP] * max(horizon - (length**2 - 1) / (6 * length), 1.0)
-            found = result[slot, index]
+            found = result[slot - start, index]
             found[TOTAL], found[MEAN], found[VARIANCE] = total, mean, noise + mean * mean * doubt
             found[CAUTIOUS_TOTAL] = total - _made_up(counts, states, slot, length, origin)
             found[CAUTIOUS_MEAN], found[LAST_MEAN] = high, last

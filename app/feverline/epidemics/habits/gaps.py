@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from feverline.domain.arrays import Booleans, Floats, Integers, trailing_mean, values_at
+from feverline.domain.arrays import Booleans, Floats, Integers, running_sums
 from feverline.domain.calendar import WEEK
 from feverline.domain.monitor import Stream
 from feverline.epidemics.habits.layout import NEIGHBOURS, GapLayout, Run
@@ -49,7 +49,7 @@ def find_gaps(values: Floats, stream: Stream, literal: Booleans, totals: Boolean
     gaps = GapLayout(values, stream.days)
     ends, spans, zeros = gaps.ends, gaps.spans, gaps.count_within(values == 0)
     stray_runs = ends[(zeros > 0) & ~gaps.repeats]
-    rates = np.fmin(_rates_around(values, gaps, stream.days), gaps.before.means)
+    rates = np.fmin(_rates_around(values, gaps, stream.days), gaps.means_before)
     same_zeros, starts = zeros * (1 + gaps.weekly.sum(axis=0)), (ends - spans)[gaps.anchors]
     is_doubted = are_beyond_chance(same_zeros, rates, values, starts, stream)
     # A series may well begin before its disease does.
@@ -72,8 +72,14 @@ def find_gaps(values: Floats, stream: Stream, literal: Booleans, totals: Boolean
 def _rates_around(values: Floats, gaps: GapLayout, period: int) -> Floats:
     """The lower of the mean counts on either side. Holding counts back changes neither."""
     width = 2 * WEEK if period == 1 else NEIGHBOURS
-    before = values_at(trailing_mean(values, width), gaps.ends - gaps.spans)
-    lower: Floats = np.fmin(before, trailing_mean(values, width // 2, 1 - width // 2)[gaps.ends])
+    is_known, start = ~np.isnan(values), gaps.ends - gaps.spans + 1
+    edges = np.array([start - width, start, gaps.ends, gaps.ends + width // 2])
+    totals, counts = (
+        at[1::2] - at[::2]
+        for each in (np.where(is_known, values, 0), is_known)
+        for at in [running_sums(each).take(edges, mode="clip")]
+    )
+    lower: Floats = np.fmin(*(totals / np.where(counts, counts, np.nan)))
     return lower
 
 

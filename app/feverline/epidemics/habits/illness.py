@@ -27,8 +27,10 @@ class Illness:
         denominators, spans = np.ones((2, *values.shape))
         for row, each in enumerate(readings):
             if each:
-                inside = each.days >= first_day
-                slots = each.days[inside] - first_day
+                step, start = each.stream.days, each.first_day - first_day
+                inside = slice(max(0, -(start // step)), None)
+                stop = max(0, start + step * len(each.values))
+                slots = slice(start + step * inside.start, stop, step)
                 values[row, slots], spans[row, slots] = each.values[inside], each.spans[inside]
                 denominators[row, slots] = each.denominators[inside]
         through = int(target.days[-1])

@@ -1,7 +1,7 @@
 """One stream's reports as the cases of each period, with all that had to be assumed."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,7 +10,8 @@ from feverline.domain.arrays import Booleans, Floats, Integers, quantile_of
 from feverline.domain.calendar import WEEK
 from feverline.domain.differences import differences
 from feverline.domain.monitor import Override, Stream, Treatment
-from feverline.domain.series import Revisions, Series
+from feverline.domain.series import Revisions
+from feverline.domain.stray_dates import count_strays
 from feverline.epidemics.habits.gaps import LEAST_TOTAL, Gaps, find_gaps
 from feverline.epidemics.habits.running_totals import are_running_totals
 from feverline.epidemics.habits.schedule import Schedule, schedule_of
@@ -20,6 +21,9 @@ from feverline.epidemics.reporting.backfill import is_ever_revised, learn_backfi
 
 # A judgement.
 _LARGE_COUNT = 10_000
+
+# From the size of one case, how complete the newest reports usually are. None if never revised.
+_Completeness = Callable[[float], Floats | None]
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,8 @@ class StreamReading:
 
     @property
     def days(self) -> Integers:
-        return self.first_day + self.stream.days * np.arange(len(self.values))
+        step = self.stream.days
+        return np.arange(self.first_day, self.first_day + step * len(self.values), step)
 
 
 def read_stream(
@@ -53,19 +58,49 @@ def read_stream(
 ) -> StreamReading | None:
     """None without a value. `overrides` are the region's."""
     stream = revisions.streams[index]
-    overrides = [each for each in overrides if each.stream in (None, stream.key)]
-    own = revisions.where((revisions.stream == index) & ~marked(overrides, "bad", revisions.day))
-    own = replace(own, streams=(stream,), stream=np.zeros_like(own.stream))
-    if (series := Series.of(own)) is None:
+    own = [each for each in overrides if each.stream in (None, stream.key)]
+    # Each group reads everyone's reports, and each parent its parts'.
+    key = (StreamReading, index, *(each.id for each in own))
+    if key not in revisions.derived:
+        revisions.derived[key] = _read(revisions, index, own)
+    found: StreamReading | None = revisions.derived[key]
+    return found
+
+
+def _read(revisions: Revisions, index: int, overrides: Sequence[Override]) -> StreamReading | None:
+    stream = revisions.streams[index]
+    is_own = (revisions.stream == index) & ~marked(overrides, "bad", revisions.day)
+    in_force = revisions.in_force()
+    if not len(places := in_force[is_own[in_force]]):
         return None
-    sent, denominators = series.target[:: stream.days], series.denominators[0, :: stream.days]
-    reading = StreamReading(stream, series.first_day, sent, sent, denominators, np.ones(len(sent)))
+
+    def completeness(unit: float) -> Floats | None:
+        own = revisions.where(is_own)
+        return (
+            learn_backfill(own, index, unit).completeness if is_ever_revised(own, index) else None
+        )
+
+    reading = _as_sent(revisions, stream, places)
+    sent = reading.sent
     if stream.kind == "index" and (sent > 0).any():
-        return _as_an_index(reading, own, overrides)
-    if stream.kind != "count" or np.nanmax(sent) < LEAST_TOTAL:
+        return _as_an_index(reading, completeness, overrides)
+    if stream.kind != "count" or np.fmax.reduce(sent) < LEAST_TOTAL:
         return reading
     reading = _without_running_totals(reading, marked(overrides, "as_reported", reading.days))
-    return _as_counts(reading, own, overrides)
+    return _as_counts(reading, completeness, overrides)
+
+
+def _as_sent(revisions: Revisions, stream: Stream, places: Integers) -> StreamReading:
+    """`places` are those of its versions in force."""
+    days = revisions.day[places]
+    start = count_strays(days)
+    places, slots = places[start:], days[start:] - days[start]
+    sent, denominators = np.full(slots[-1] + 1, np.nan), np.ones(slots[-1] + 1)
+    sent[slots] = revisions.in_units[places]
+    if stream.kind == "share":
+        denominators[slots] = revisions.denominator[places]
+    sent, denominators = sent[:: stream.days], denominators[:: stream.days]
+    return StreamReading(stream, int(days[start]), sent, sent, denominators, np.ones(len(sent)))
 
 
 def marked(overrides: Sequence[Override], treatment: Treatment, days: Integers) -> Booleans:
@@ -76,23 +111,26 @@ def marked(overrides: Sequence[Override], treatment: Treatment, days: Integers) 
 
 
 def _as_counts(
-    reading: StreamReading, revisions: Revisions, overrides: Sequence[Override], unit: float = 1.0
+    reading: StreamReading,
+    completeness: _Completeness,
+    overrides: Sequence[Override],
+    unit: float = 1.0,
 ) -> StreamReading:
     """`unit` is one of the reading's cases in the revisions' units."""
     literal = marked(overrides, "as_reported", reading.days)
     if not (reading.values > 0).all():
         is_bad, totals = (marked(overrides, it, reading.days) for it in ("bad", "held"))
         reading = _through_gaps(reading, literal | is_bad, totals)
-    return _without_thin_tail(reading, revisions, literal, unit)
+    return _without_thin_tail(reading, completeness, literal, unit)
 
 
 def _as_an_index(
-    reading: StreamReading, revisions: Revisions, overrides: Sequence[Override]
+    reading: StreamReading, completeness: _Completeness, overrides: Sequence[Override]
 ) -> StreamReading:
     """It is read as a count so large that its own scatter alone says what chance can do."""
     unit = quantile_of(reading.sent[reading.sent > 0], 0.5) / _LARGE_COUNT
     scaled = replace(reading, sent=reading.sent / unit, values=reading.sent / unit)
-    found = _as_counts(scaled, revisions, overrides, unit)
+    found = _as_counts(scaled, completeness, overrides, unit)
     values = np.where(np.isnan(found.values), np.nan, reading.sent)
     return replace(found, sent=reading.sent, values=values, expected=found.expected * unit)
 
@@ -111,6 +149,8 @@ def _through_gaps(reading: StreamReading, literal: Booleans, totals: Booleans) -
     if not (sent > 0).any():
         return reading
     gaps = find_gaps(sent, reading.stream, literal, totals)
+    if not (gaps.held | gaps.skipped).any():
+        return _without_doubted_zeros(reading, gaps, literal)
     values, spans = sent.copy(), reading.spans.copy()
     covered = _slots_of(gaps, gaps.held)
     values[covered] = np.repeat((sent[gaps.ends] / gaps.spans)[gaps.held], gaps.spans[gaps.held])
@@ -168,14 +208,14 @@ def _spread_first_total(sent: Floats, values: Floats, spans: Floats, period: int
 
 
 def _without_thin_tail(
-    reading: StreamReading, revisions: Revisions, literal: Booleans, unit: float
+    reading: StreamReading, completeness: _Completeness, literal: Booleans, unit: float
 ) -> StreamReading:
     """What earlier revisions show to be usual for a new report is not thin, but is allowed for."""
     period, stop = reading.stream.days, len(reading.values) - reading.doubted
     counts = reading.values[:stop]
     thin, expected = count_thin(counts, period)
-    if thin and is_ever_revised(revisions, 0):
-        shares = learn_backfill(revisions, 0, unit).completeness[reading.doubted :][:stop]
+    if thin and (usual := completeness(unit)) is not None:
+        shares = usual[reading.doubted :][:stop]
         counts = counts.copy()
         counts[stop - len(shares) :] /= shares[::-1]
         thin, expected = count_thin(counts, period)

@@ -36,6 +36,6 @@ def are_running_totals(values: Floats) -> bool:
 
 
 def _hardly_falls(values: Floats) -> bool:
-    steps = np.diff(values)
-    rises = (steps > 0).sum()
-    return bool(2 * rises > len(steps) and (steps < 0).sum() * _RISES_FOR_A_FALL <= rises)
+    steps = values[1:] - values[:-1]
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    return bool(2 * rises > len(steps) and falls * _RISES_FOR_A_FALL <= rises)

@@ -21,7 +21,9 @@ class Schedule:
     owed: int = 0
 
     def is_off(self, days: Integers) -> Booleans:
-        return np.isin(days % self.cycle, self.days_off)
+        marks = np.zeros(self.cycle, np.bool_)
+        marks[list(self.days_off)] = True
+        return marks[days % self.cycle]
 
     def as_sent(self, days: range, counts: Floats32) -> Floats32:
         """`counts` has a row for each owed period and each of `days`; the result, for `days`."""

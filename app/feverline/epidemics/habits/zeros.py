@@ -22,7 +22,7 @@ def are_beyond_chance(
     """So many zeros, where these rates were expected. The values up to `slots` show the noise."""
     if may_be_scaled(stream):
         rates = np.minimum(rates, _effective_counts(values, slots))
-    found: Booleans = zeros * _SIZE * np.log1p(np.nan_to_num(rates) / _SIZE) >= _DOUBTED_FROM
+    found: Booleans = zeros * _SIZE * np.log1p(rates / _SIZE) >= _DOUBTED_FROM
     return found
 
 
@@ -33,8 +33,8 @@ def may_be_scaled(stream: Stream) -> bool:
 
 def is_lumpy(stray_runs: Integers, slots: Integers, stream: Stream) -> Booleans:
     """Whether runs of zeros that follow no pattern were common before each slot."""
-    earlier = np.searchsorted(stray_runs, [slots - _STRAY_RUNS_WITHIN[stream.days], slots])
-    found: Booleans = earlier[1] - earlier[0] > _MOST_STRAY_RUNS
+    since = stray_runs.searchsorted(slots - _STRAY_RUNS_WITHIN[stream.days])
+    found: Booleans = stray_runs.searchsorted(slots) - since > _MOST_STRAY_RUNS
     return found
 
 

@@ -31,6 +31,8 @@ class Backfill:
 
 def is_ever_revised(revisions: Revisions, stream: int) -> bool:
     """Within the time that `learn_backfill` looks back. If not, every report is complete."""
+    if len(revisions.in_force()) == len(revisions.day):
+        return False
     days = revisions.day[(revisions.stream == stream) & ~np.isnan(revisions.value)]
     ages = days.max(initial=0) - days
     return bool(np.bincount(ages[ages < 2 * _MEMORY_DAYS], minlength=1).max() > 1)

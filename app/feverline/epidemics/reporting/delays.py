@@ -20,7 +20,7 @@ def measured_delay(revisions: Revisions, stream: int) -> int | None:
     mine = (revisions.stream == stream) & ~np.isnan(revisions.value) & np.isfinite(revisions.as_of)
     if not mine.any():
         return None
-    arrived = np.floor(revisions.as_of[mine]).astype(np.int64) // 86_400 + _EPOCH
+    arrived = np.floor(revisions.as_of[mine] / 86_400).astype(np.int64) + _EPOCH
     ends_a_day = np.append(arrived[1:] > arrived[:-1], True)
     newest = np.maximum.accumulate(revisions.day[mine])[ends_a_day]
     ages = (arrived[ends_a_day] - newest)[np.diff(newest, prepend=0) > 0][-_RELEASES:]

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
 from functools import cache
-from hashlib import blake2b
 from typing import Any, TypeVar
 
 import numpy as np
 
 from feverline.domain.arrays import Floats
+from feverline.domain.digests import Digest
 from feverline.domain.series import Series
 
 Learned = TypeVar("Learned")
@@ -68,15 +68,14 @@ class LearningCache:
 
     def _digest_through(self, day: int) -> str:
         past = self._series.window(day, day)
-        digest = blake2b(f"{past.first_day}:{self._settings}".encode(), digest_size=12)
-        digest.update(past.values.tobytes())
+        digest = Digest(f"{past.first_day}:{self._settings}", past.values)
         if self._borrowed is not None:
-            digest.update(self._borrowed[: past.values.shape[1]].tobytes())
+            digest.add(self._borrowed[: past.values.shape[1]])
         if (past.spans != 1).any():
-            digest.update(past.spans.tobytes())
+            digest.add(past.spans)
         if any(stream.kind == "share" for stream in past.streams):
-            digest.update(past.denominators.tobytes())
-        return f"{day:07}:{digest.hexdigest()}"
+            digest.add(past.denominators)
+        return f"{day:07}:{digest}"
 
 
 def _plain(value: Any) -> Any:

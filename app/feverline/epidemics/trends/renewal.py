@@ -45,10 +45,14 @@ def _run(counts: Floats, filters: Floats, days: float, memory: float) -> Floats:
     found = np.full((len(counts), DRIFT + 1), np.nan)
     # The log level, the growth rate, their variances and their covariance.
     states, fits, has_begun = np.zeros((len(filters), 5)), np.zeros(len(filters)), False
+    kept, log_drifts = math.exp(-days / _GROWTH_MEMORY_DAYS), np.empty(len(filters))
+    for k in range(len(filters)):
+        log_drifts[k] = math.log(filters[k, 0])
     for row in range(len(counts)):
         count, exposure = counts[row, COUNT], counts[row, EXPOSURE]
         if not has_begun and exposure == 0:
             continue
+        shared = math.lgamma(count + 1), math.log(_FEWEST_CASES / exposure)
         for k in range(len(filters)):
             state, dispersion = states[k], filters[k, 2] * counts[row, DISPERSION]
             if not has_begun:
@@ -56,18 +60,19 @@ def _run(counts: Floats, filters: Floats, days: float, memory: float) -> Floats:
                 state[2] = 1 / (count + 0.5) + dispersion
                 state[3] = (_FIRST_GROWTH_IN_DRIFTS * filters[k, 0]) ** 2
                 continue
-            _predict(state, days, filters[k, 0] ** 2, filters[k, 1] ** 2)
+            _predict(state, days, kept, filters[k, 0] ** 2, filters[k, 1] ** 2)
             fits[k] *= memory
             if exposure > 0:
-                fits[k] += _update(state, count, exposure, dispersion, counts[row, AGE])
+                fits[k] += _update(state, count, exposure, dispersion, counts[row, AGE], *shared)
         has_begun = True
-        _average(found[row], states, fits, filters)
+        _average(found[row], states, fits, log_drifts)
     return found
 
 
 @inlined
-def _predict(state: Floats, days: float, growth_drift: float, level_drift: float) -> None:
-    kept = math.exp(-days / _GROWTH_MEMORY_DAYS)
+def _predict(
+    state: Floats, days: float, kept: float, growth_drift: float, level_drift: float
+) -> None:
     state[0] += days * state[1]
     state[1] *= kept
     state[2] += days * (2 * state[4] + days * state[3] + level_drift + growth_drift * days**2 / 3)
@@ -81,12 +86,20 @@ def _predict(state: Floats, days: float, growth_drift: float, level_drift: float
 
 
 @inlined
-def _update(state: Floats, count: float, exposure: float, dispersion: float, age: float) -> float:
+def _update(
+    state: Floats,
+    count: float,
+    exposure: float,
+    dispersion: float,
+    age: float,
+    log_factorial: float,
+    lowest: float,
+) -> float:
     """Returns the count's log-probability."""
     with_level, with_growth = state[2] - age * state[4], state[4] - age * state[3]
     variance = max(with_level - age * with_growth, 0.0) + dispersion
     size, mean = 1 / variance, exposure * math.exp(state[0] - age * state[1])
-    usual = math.lgamma(count + size) - math.lgamma(size) - math.lgamma(count + 1)
+    usual = math.lgamma(count + size) - math.lgamma(size) - log_factorial
     usual -= size * math.log1p(mean / size) + count * math.log1p(size / mean)
     miss = math.log((count + 0.5) / (mean + 0.5))
     surprise = _SURPRISE / math.pi / (count + 0.5) / (1 + miss * miss)
@@ -96,7 +109,7 @@ def _update(state: Floats, count: float, exposure: float, dispersion: float, age
     step = (1 - surprised) * math.log((size + count) / (size + mean)) / variance
     gain = (1 - surprised) * count / (size + count) / variance
     jump = _NEW_LEVEL * surprised * miss
-    state[0] = max(state[0] + with_level * step + jump, math.log(_FEWEST_CASES / exposure))
+    state[0] = max(state[0] + with_level * step + jump, lowest)
     state[1] = min(max(state[1] + with_growth * step, -_FASTEST), _FASTEST)
     state[2] += jump * miss - gain * with_level * with_level
     state[3] -= gain * with_growth * with_growth
@@ -105,7 +118,7 @@ def _update(state: Floats, count: float, exposure: float, dispersion: float, age
 
 
 @inlined
-def _average(found: Floats, states: Floats, fits: Floats, filters: Floats) -> None:
+def _average(found: Floats, states: Floats, fits: Floats, log_drifts: Floats) -> None:
     best = fits[0]
     for k in range(len(fits)):
         best = max(best, fits[k])
@@ -117,7 +130,7 @@ def _average(found: Floats, states: Floats, fits: Floats, filters: Floats) -> No
         growth += weight * states[k, 1]
         level_square += weight * (states[k, 2] + height * height)
         growth_square += weight * (states[k, 3] + states[k, 1] ** 2)
-        drift += weight * math.log(filters[k, 0])
+        drift += weight * log_drifts[k]
     found[LOG_LEVEL], found[GROWTH] = states[0, 0] + level / total, growth / total
     found[LEVEL_SD] = math.sqrt(max(level_square / total - (level / total) ** 2, 1e-8))
     found[GROWTH_SD] = math.sqrt(max(growth_square / total - (growth / total) ** 2, 1e-10))

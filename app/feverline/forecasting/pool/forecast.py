@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from feverline.domain.arrays import Floats, Floats32, quantiles_of
+from feverline.domain.arrays import Floats, Floats32, Integers, quantile_of, quantiles_of
 from feverline.domain.calendar import WEEK
+from feverline.filtering.kernels import exp, f32, kernel, u32
 from feverline.forecasting.paths import NoiseCorrection, Paths
 from feverline.forecasting.pool.evidence import MEMBERS
 from feverline.forecasting.pool.network import Pooled, departure
@@ -94,7 +96,7 @@ class PooledForecast:
         last. The pool has not, so it narrows as they did, and its own view counts that much less.
         """
         ahead, size = np.array(seasonal.days) - self.day, seasonal.levels.shape[1]
-        near = seasonal.levels[ahead <= HORIZONS[-1]]
+        near = seasonal.levels[: ahead.searchsorted(HORIZONS[-1], "right")]
         centre, departures = self.pooled.centre, departure(self.pooled, _normal_scores(size))
         if has_later_news and not np.isnan(self.members[:, _SEASONAL]).any():
             low, median, high = self._scaled(
@@ -108,26 +110,32 @@ class PooledForecast:
         ranked = np.vstack([start, centre[:, None] + departures]).astype(np.float32)
 
         week, part = np.divmod(ahead[: len(near)] - 1, WEEK)
-        share = ((part[:, None] + 1) / WEEK).astype(np.float32)
-        by_rank = self._level(ranked[week] + share * (ranked[week + 1] - ranked[week]))
+        # A positive float sorts as its bits do. With its place in the low half, a sort ranks it.
+        keys = near.view(np.uint32).astype(np.uint64)
+        keys <<= np.uint64(32)
+        keys |= np.arange(size, dtype=np.uint64)
+        keys.sort(axis=1)
         levels: Floats32 = np.empty_like(near)
-        np.put_along_axis(levels, np.argsort(near, axis=1), by_rank, axis=1)
+        scale = float(self.record.base[-1]), float(self.record.offset[-1])
+        _place(levels, keys, ranked, week, (part + 1) / WEEK, *scale)
         return levels
 
     def continued(self, seasonal: Floats32, pooled: Floats32, period: int) -> Floats32:
         """The rows of `seasonal` that come after those of `pooled`, joined to them."""
+        later = seasonal[len(pooled) :].copy()
+        if not len(later):
+            return later
         last, earlier = (
             self._scaled(pooled[row]) - self._scaled(seasonal[row])
             for row in (len(pooled) - 1, len(pooled) - 1 - WEEK // period)
         )
-        later = seasonal[len(pooled) :]
-        days = period * np.arange(1, len(later) + 1, dtype=np.float32)[:, None]
+        days = period * np.arange(1, len(later) + 1)
         weeks = -np.expm1(-days / _GROWS_FOR_DAYS) * (_GROWS_FOR_DAYS / WEEK)
-        apart = (last + weeks * np.median(last - earlier)) * np.exp(-days / _FADES_IN_DAYS)
-        offset = float(self.record.offset[-1])
-        return np.asarray(
-            np.maximum((later + offset) * np.exp(apart) - offset, _LEAST_IN_OFFSETS * offset)
+        further = weeks * quantile_of(last - earlier, 0.5)
+        _move_apart(
+            later, last, further, np.exp(-days / _FADES_IN_DAYS), float(self.record.offset[-1])
         )
+        return later
 
     def _scaled(self, levels: np.ndarray) -> np.ndarray:
         scaled: np.ndarray = np.log(levels + float(self.record.offset[-1]))
@@ -137,6 +145,40 @@ class PooledForecast:
         offset = float(self.record.offset[-1])
         levels: np.ndarray = np.exp(np.minimum(scaled + float(self.record.base[-1]), 40)) - offset
         return np.asarray(np.maximum(levels, _LEAST_IN_OFFSETS * offset))
+
+
+@kernel
+def _place(
+    levels: Floats32,
+    keys: NDArray[np.uint64],
+    ranked: Floats32,
+    weeks: Integers,
+    shares: Floats,
+    base: float,
+    offset: float,
+) -> None:
+    """Each day's levels lie between two weeks' rows of `ranked`, in the order of its `keys`."""
+    ordered, least = np.empty(levels.shape[1], np.float32), f32(_LEAST_IN_OFFSETS * offset)
+    for row in range(len(levels)):
+        early, late, share = ranked[weeks[row]], ranked[weeks[row] + 1], f32(shares[row])
+        for k in range(len(ordered)):
+            scaled = early[k] + share * (late[k] - early[k]) + f32(base)
+            level = exp(scaled if scaled < f32(40) else f32(40)) - f32(offset)
+            ordered[k] = level if level > least else least
+        for k in range(len(ordered)):
+            levels[row, u32(keys[row, k])] = ordered[k]
+
+
+@kernel
+def _move_apart(
+    levels: Floats32, apart: Floats32, further: Floats, left: Floats, offset: float
+) -> None:
+    least = f32(_LEAST_IN_OFFSETS * offset)
+    for row in range(len(levels)):
+        values, more, share = levels[row], f32(further[row]), f32(left[row])
+        for k in range(len(values)):
+            level = (values[k] + f32(offset)) * exp((apart[k] + more) * share) - f32(offset)
+            values[k] = level if level > least else least
 
 
 @cache

@@ -104,20 +104,39 @@ class Record:
         """What a case adds to a week's mean."""
         return self.offset / _OFFSET_CASES
 
-    def present_as_lists(self) -> list[Any]:
-        arrays = (self.days, self.base, self.offset, self.dispersion, self.outcome, self.members)
-        named = [
-            {name: values[-1:].tolist() for name, values in each.items()}
-            for each in (self.by_day, self.by_horizon)
-        ]
-        return [*(each[-1:].tolist() for each in arrays), *named, self.largest_case]
+    def as_table(self, rows: slice) -> tuple[list[Any], Floats]:
+        """What is not in the table, fit for JSON; and the table."""
+        plain: tuple[np.ndarray, ...] = (
+            self.days,
+            self.base,
+            self.offset,
+            self.dispersion,
+            *self.by_day.values(),
+        )
+        layers: tuple[np.ndarray, ...] = (self.outcome, *self.by_horizon.values())
+        by_day = np.array([each[rows] for each in plain], np.float64).T
+        by_horizon = np.array([each[rows] for each in layers], np.float64).transpose(1, 2, 0)
+        by_horizon = np.concatenate([by_horizon, self.members[rows]], axis=2)
+        names = [" ".join(self.by_day), " ".join(self.by_horizon), repr(float(self.largest_case))]
+        return names, np.hstack([by_day, by_horizon.reshape(len(by_day), -1)])
 
     @classmethod
-    def from_lists(cls, lists: list[Any]) -> "Record":
-        days, base, offset, dispersion = map(np.array, lists[:4])
-        outcome, members = (np.array(each, np.float32) for each in lists[4:6])
-        by_day, by_horizon = ({k: np.array(it) for k, it in each.items()} for each in lists[6:8])
-        return cls(days, base, offset, dispersion, outcome, members, by_day, by_horizon, lists[8])
+    def from_table(cls, names: list[Any], table: Floats) -> "Record":
+        daily, layered = names[0].split(), names[1].split()
+        days, base, offset, dispersion, *by_day = table[:, : 4 + len(daily)].T
+        layers = table[:, 4 + len(daily) :].reshape(len(table), len(HORIZONS), -1)
+        outcome, *by_horizon = layers[:, :, : 1 + len(layered)].transpose(2, 0, 1)
+        return cls(
+            days.astype(np.int64),
+            base,
+            offset,
+            dispersion,
+            outcome.astype(np.float32),
+            layers[:, :, 1 + len(layered) :].astype(np.float32),
+            dict(zip(daily, by_day, strict=True)),
+            dict(zip(layered, by_horizon, strict=True)),
+            float(names[2]),
+        )
 
     @classmethod
     def of(cls, history: RegionHistory) -> "Record":

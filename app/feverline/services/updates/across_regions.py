@@ -1,15 +1,14 @@
 """An update's steps that need many regions at once: reconciling forecasts, and the scan."""
 
-import json
 import logging
 from collections.abc import Sequence
 
 from feverline.forecasting.pool.recalibration import Recalibration
-from feverline.forecasting.pool.record import Record
 from feverline.pipeline.clusters import RecentCounts, find_clusters, scanned_regions
 from feverline.pipeline.fusion import Factors, needs_reconciling, reconciling_factors
 from feverline.services.alarms.clusters import record_clusters
 from feverline.services.installation import Installation
+from feverline.services.updates.kept import record_in
 from feverline.services.updates.snapshot import Snapshot
 from feverline.store import transient_errors
 from feverline.store.monitors import monitors
@@ -24,16 +23,9 @@ def factors_for(snapshot: Snapshot, keys: Sequence[str], recalibration: Recalibr
     monitor, hierarchy = snapshot.monitor, snapshot.monitor.hierarchy
     if not needs_reconciling(monitor.configuration):
         return {}
-    roots, records = {hierarchy.lineage(key)[-1] for key in keys}, {}
+    roots = {hierarchy.lineage(key)[-1] for key in keys}
     wanted = {it for root in roots for it in hierarchy.strata_in(hierarchy.subtree(root))}
-    with snapshot.database.reading() as connection:
-        stored = fusion_inputs.records(connection, monitor.id)
-    for key in wanted & stored.keys():
-        try:
-            lists, parts = json.loads(stored[key])
-            records[key] = Record.from_lists(lists), parts
-        except (ValueError, TypeError):
-            logger.error("Region %r of monitor %r has a damaged record", key, monitor.key)
+    records = {key: record_in(it) for key, it in snapshot.states("record", wanted).items()}
     return reconciling_factors(records, recalibration)
 
 

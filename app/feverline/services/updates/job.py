@@ -13,13 +13,14 @@ import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 from sqlalchemy import Connection
 
 from feverline.domain.monitor import Region
 from feverline.epidemics.registry import registration_of
 from feverline.forecasting.pool.recalibration import Recalibration
-from feverline.pipeline.fusion import needs_reconciling, panel_of, recalibration_from
+from feverline.pipeline.fusion import FusionInput, needs_reconciling, panel_of, recalibration_from
 from feverline.pipeline.region import ENGINE_VERSION
 from feverline.services.alarms.events import page_events
 from feverline.services.alarms.recorder import AlarmRecorder
@@ -27,6 +28,7 @@ from feverline.services.installation import Installation
 from feverline.services.monitors.flagging import flag_again
 from feverline.services.notices.delivery import release_held
 from feverline.services.updates.across_regions import factors_for, scan
+from feverline.services.updates.kept import record_in
 from feverline.services.updates.rounds import Round, rounds_of
 from feverline.services.updates.shares import LARGEST_SHARE, SharedStages
 from feverline.services.updates.snapshot import Snapshot
@@ -191,13 +193,23 @@ class _Job:
             stored = fusion_inputs.load_recalibration(connection, self._monitor.id, version)
         if stored and (learned := Recalibration.from_lists(stored)):
             return learned
-        heard = self._here.fresh_fusion_inputs(panel)
+        heard = self._heard_from(panel)
         learned = recalibration_from(self._monitor.configuration, heard)
         with self._locked() as connection:
             fusion_inputs.save_recalibration(
                 connection, self._monitor.id, version, learned.as_lists()
             )
         return learned
+
+    def _heard_from(self, panel: Sequence[str]) -> dict[str, FusionInput]:
+        """As filtering stored it. What is lost, or new to the panel, is worked out here."""
+        heard, _ = self._snapshot.fusion_inputs(set(panel))
+        if registration_of(self._monitor.configuration).is_pooled:
+            stored = self._snapshot.states("panel_record", heard)
+            heard = {
+                key: replace(heard[key], record=record_in(it)[0]) for key, it in stored.items()
+            }
+        return heard | self._here.fresh_fusion_inputs([key for key in panel if key not in heard])
 
     def _settle(self, unfinished: set[str]) -> None:
         """Only now has every region's news reached the others' results."""

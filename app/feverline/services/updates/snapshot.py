@@ -1,9 +1,10 @@
 """A monitor's data as it stood at one moment."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 
+from feverline.detection.excess.memory import ExcessMemory
 from feverline.detection.neighbours import coupling_of
 from feverline.domain.monitor import Region
 from feverline.domain.strata import group_of, region_of
@@ -15,11 +16,13 @@ from feverline.pipeline.filter_regions import Member
 from feverline.pipeline.fusion import FusionInput
 from feverline.pipeline.region import ENGINE_VERSION, RegionAnalysis
 from feverline.services.observations.summed import load_sums
+from feverline.services.updates.kept import excess_memory_in
 from feverline.store.database import Database
 from feverline.store.monitors.monitors import PerConfiguration, StoredMonitor
 from feverline.store.observations.array_cache import History
 from feverline.store.packing import unpack_doubles
-from feverline.store.updates import fusion_inputs, runs
+from feverline.store.updates import fusion_inputs, running_state, runs
+from feverline.store.updates.running_state import State
 
 _COUPLING = PerConfiguration(lambda monitor: coupling_of(monitor.configuration))
 
@@ -36,6 +39,7 @@ class StoredRegion:
     notes: Notes
     neighbours: dict[str, float]
     sums: Sums
+    excess_memory: ExcessMemory | None
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,7 @@ class Snapshot:
             stored_runs = runs.load_many(connection, ids, ENGINE_VERSION)
             clouds = runs.newest_clouds(connection, stored_runs)
             noted = fusion_inputs.notes(connection, ids)
+            excesses = running_state.load(connection, "excess", ids)
         found = []
         for key, region_id in zip(keys, ids, strict=True):
             row = noted.get(region_id)
@@ -66,9 +71,9 @@ class Snapshot:
             )
             stored = tables[key], stored_runs.get(region_id), clouds.get(region_id, {})
             notes = row.notes if row else {}
-            found.append(
-                StoredRegion(self.monitor.strata[key], region_id, *stored, notes, neighbours, sums)
-            )
+            memory = excess_memory_in(excesses[region_id]) if region_id in excesses else None
+            region = self.monitor.strata[key]
+            found.append(StoredRegion(region, region_id, *stored, notes, neighbours, sums, memory))
         return found
 
     def member(self, stored: StoredRegion) -> Member | None:
@@ -80,6 +85,7 @@ class Snapshot:
         )
         if analysis is None:
             return None
+        analysis.excess_memory = stored.excess_memory
         return Member(analysis, stored.run, cache(partial(self._cloud, stored)))
 
     def fusion_inputs(self, keys: set[str]) -> tuple[dict[str, FusionInput], list[str]]:
@@ -97,6 +103,11 @@ class Snapshot:
             if (table := unpack_doubles(row.pressure)) is not None
         }
         return found, sorted(rows.keys() - found.keys())
+
+    def states(self, kind: running_state.Kind, keys: Iterable[str]) -> dict[str, State]:
+        ids = {self.monitor.region_ids[key]: key for key in keys}
+        with self.database.reading() as connection:
+            return {ids[at]: it for at, it in running_state.load(connection, kind, ids).items()}
 
     def _cloud(self, stored: StoredRegion, digest: str) -> Cloud | None:
         if digest in stored.clouds:

@@ -28,12 +28,24 @@ class SignalRecord(Signal):
     withdrawn_at: datetime | None
 
 
-def save(connection: Connection, found: Mapping[int, Sequence[Signal]], now: datetime) -> None:
-    """`found` has all that the data now shows, by region id. The regions must be locked."""
-    query = _ALL.where(signals.c.region_id.in_(found))
+def save(
+    connection: Connection,
+    found: Mapping[int, Sequence[Signal]],
+    now: datetime,
+    since: Mapping[int, date] | None = None,
+) -> None:
+    """`found` has all that the data now shows, by region id. The regions must be locked.
+
+    Where a region has a date in `since`, that is so from then on, and earlier signals stand.
+    """
+    starts = {key: (since or {}).get(key, date.min) for key in found}
+    query = _ALL.where(
+        signals.c.region_id.in_(found), signals.c.date >= min(starts.values(), default=date.min)
+    )
     stored = {
         (each.region_id, each.date, each.detector): each
         for each in all_of(SignalRecord, connection.execute(query))
+        if each.date >= starts[each.region_id]
     }
     added, changed = [], []
     for region_id, signal in ((key, each) for key, some in found.items() for each in some):

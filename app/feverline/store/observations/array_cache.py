@@ -15,7 +15,7 @@ from feverline.domain.arrays import Floats
 from feverline.domain.observation import Observation
 from feverline.domain.series import Revisions
 from feverline.store.monitors.monitors import StoredMonitor
-from feverline.store.packing import pack_doubles, unpack_doubles
+from feverline.store.packing import pack_compressed, unpack_compressed
 from feverline.store.tables.observations import histories, observations
 
 _LONGEST_TAIL = 24
@@ -45,7 +45,7 @@ def load(connection: Connection, region_ids: Collection[int], batch: int) -> dic
     """As they stood after `batch`."""
     heads, starts = {}, defaultdict(list)
     for row in connection.execute(_ARRAYS, {"regions": list(region_ids), "batch": batch}):
-        if (table := unpack_doubles(row.revisions)) is not None:
+        if (table := unpack_compressed(row.revisions)) is not None:
             heads[row.region_id] = table
             starts[row.through_batch].append(row.region_id)
     starts[0] += [each for each in region_ids if each not in heads]
@@ -69,7 +69,7 @@ def save(connection: Connection, tables: Mapping[int, Floats], batch: int) -> No
     if tables:
         connection.execute(delete(histories).where(histories.c.region_id.in_(tables)))
         rows = [
-            {"region_id": region, "through_batch": batch, "revisions": pack_doubles(table)}
+            {"region_id": region, "through_batch": batch, "revisions": pack_compressed(table)}
             for region, table in tables.items()
         ]
         connection.execute(insert(histories), rows)
@@ -90,5 +90,6 @@ def revisions_of(monitor: StoredMonitor, table: Floats) -> Revisions:
     streams, positions = monitor.configuration.ranked_streams, np.full(len(table), -1.0)
     for position, stream in enumerate(streams):
         positions[table[:, 0] == monitor.stream_ids[stream.key]] = position
-    table = np.column_stack([positions, table[:, 1:]])
+    table = table.copy(order="F")
+    table[:, 0] = positions
     return Revisions.from_table(streams, table[positions >= 0] if -1 in positions else table)

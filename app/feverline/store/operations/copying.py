@@ -34,7 +34,7 @@ from feverline.store.tables.operations import workers
 _NEVER_COPIED = (workers, replays.look_backs, accounts.passes, accounts.attempts)
 # These hang together: all of them are copied, or none.
 _RESULTS = (
-    *(updates.runs, updates.checkpoints, histories),
+    *(updates.runs, updates.checkpoints, updates.running_states, histories),
     *(updates.bulletins, updates.recalibrations, results.results),
 )
 _COUNTED = {

@@ -51,10 +51,18 @@ bulletins = Table(
     Column("through", Integer),
     Column("notes", JSON, nullable=False),
     Column("pressure", LargeBinary),
-    # For reconciling forecasts. It is text because JSON has no NaN.
-    Column("record", Text),
     # For the scan. It is written when the region is concluded.
     Column("recent", LargeBinary),
+)
+
+running_states = Table(
+    "fl_running_states",
+    metadata,
+    Column("region_id", ForeignKey("fl_regions.id"), primary_key=True),
+    Column("kind", Text, primary_key=True),
+    Column("digest", Text, nullable=False),
+    Column("header", JSON, nullable=False),
+    Column("state", LargeBinary, nullable=False),
 )
 
 recalibrations = Table(

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple, TypedDict
 
-from sqlalchemy import Column, Connection, bindparam, delete, func, insert, select, update
+from sqlalchemy import Connection, bindparam, delete, func, insert, select, update
 
 from feverline.epidemics.reporting.learning_cache import Notes
 from feverline.store.records import all_of
@@ -13,6 +13,7 @@ from feverline.store.tables.updates import bulletins, recalibrations
 _stored = bulletins.c
 _REGIONS = _stored.region_id.in_(bindparam("regions", expanding=True))
 _CHANGE = update(bulletins).where(_REGIONS)
+_CHANGE_ONE = update(bulletins).where(_stored.region_id == bindparam("chosen"))
 _NOTES = select(*_stored["region_id", "configuration", "neighbours", "notes"]).where(_REGIONS)
 _PRESSURES = select(*_stored["region_id", "first_day", "through", "pressure"]).where(
     _REGIONS, _stored.pressure.is_not(None)
@@ -34,7 +35,7 @@ class PressureRecord(NamedTuple):
 
 
 class NewFusionInput(TypedDict):
-    """The last five are None for a region without data."""
+    """The last four are None for a region without data."""
 
     region_id: int
     version: int
@@ -46,7 +47,6 @@ class NewFusionInput(TypedDict):
     first_day: int | None
     through: int | None
     pressure: bytes | None
-    record: str | None
 
 
 def notes(connection: Connection, region_ids: Collection[int]) -> dict[int, NotesRecord]:
@@ -59,16 +59,8 @@ def pressures(connection: Connection, region_ids: Collection[int]) -> list[Press
     return all_of(PressureRecord, connection.execute(_PRESSURES, {"regions": list(region_ids)}))
 
 
-def records(connection: Connection, monitor_id: int) -> dict[str, str]:
-    return _by_key(connection, monitor_id, _stored.record)
-
-
 def recent_counts(connection: Connection, monitor_id: int) -> dict[str, bytes]:
-    return _by_key(connection, monitor_id, _stored.recent)
-
-
-def _by_key(connection: Connection, monitor_id: int, column: Column[Any]) -> dict[str, Any]:
-    query = select(regions.c.key, column).join(bulletins).where(column.is_not(None))
+    query = select(regions.c.key, _stored.recent).join(bulletins).where(_stored.recent.is_not(None))
     return dict(connection.execute(query.where(regions.c.monitor_id == monitor_id)).all())
 
 
@@ -77,9 +69,15 @@ def newest_version(connection: Connection, monitor_id: int) -> int:
     return connection.scalar(query.where(regions.c.monitor_id == monitor_id)) or 0
 
 
-def save_recent_counts(connection: Connection, by_region: Mapping[int, bytes | None]) -> None:
-    if rows := [{"chosen": region, "recent": blob} for region, blob in by_region.items()]:
-        connection.execute(update(bulletins).where(_stored.region_id == bindparam("chosen")), rows)
+def save_concluded(
+    connection: Connection, recent: Mapping[int, bytes | None], version: int
+) -> None:
+    """With each region's recent counts, if it is scanned."""
+    rows = [
+        {"chosen": key, "recent": it, "concluded_version": version} for key, it in recent.items()
+    ]
+    if rows:
+        connection.execute(_CHANGE_ONE, rows)
 
 
 def save(connection: Connection, rows: Sequence[NewFusionInput]) -> None:

@@ -13,7 +13,7 @@ from feverline.store.packing import pack, unpack
 from feverline.store.tables.monitors import monitors, regions
 from feverline.store.tables.observations import observations
 from feverline.store.tables.results import results
-from feverline.store.tables.updates import checkpoints, runs
+from feverline.store.tables.updates import checkpoints, running_states, runs
 
 # The head ends on a multiple of this many days, and leaves the days that are often revised.
 _HEAD_STRIDE, _LEAST_TAIL = 64, 16
@@ -106,7 +106,7 @@ def save(connection: Connection, updates: Mapping[int, Update], engine_version: 
 
 
 def remove(connection: Connection, region_id: int) -> None:
-    for table in (runs, checkpoints):
+    for table in (runs, checkpoints, running_states):
         connection.execute(delete(table).where(table.c.region_id == region_id))
 
 
