@@ -32,6 +32,8 @@ class Drops:
 
     def level_before(self, day: int) -> float:
         """Where the feed stood before the drops remembered on that day; 0 without any."""
+        if not self._falls:
+            return 0.0
         return max((drop.before for drop in self.remembered_on(day)), default=0.0)
 
     def _is_real(self, fall: Fall) -> bool:

@@ -186,13 +186,13 @@ class ReportedModel(ABC):
             return
         patterns, days = self._reports.patterns(day), self._series.streams[stream].days
         link = patterns[stream].link
-        level_average, report_average = cloud[self._recent.stop + 2 * (stream - 1) :][:2]
+        row = self._recent.stop + 2 * (stream - 1)
+        level_average, report_average = cloud[row], cloud[row + 1]
         log_report = math.log(report.count / report.exposure + patterns[stream].one_case / 2)
         departure = log_report - float(report_average[0])
         slot = day - self._series.first_day
-        is_fresh = not self._series.is_reported[
-            stream, max(0, slot - _LONGEST_GAP_DAYS) : slot
-        ].any()
+        earlier = self._series.is_reported[stream, max(0, slot - _LONGEST_GAP_DAYS) : slot]
+        is_fresh = not np.count_nonzero(earlier)
         tracking = 1.0 if is_fresh else TRACKING[days]
         # Few cases, a holiday or a report that is yet to be revised can be noisier than is usual.
         noise = 1 / (report.count + 1) + report.dispersion

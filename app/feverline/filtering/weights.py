@@ -20,7 +20,7 @@ class Weights:
 
     @classmethod
     def from_logs(cls, log_weights: Floats32) -> "Weights":
-        largest = float(log_weights.max())
+        largest = float(np.maximum.reduce(log_weights))
         if not math.isfinite(largest):
             raise FloatingPointError(f"the best particle's log weight is {largest}")
         relative = np.empty_like(log_weights)

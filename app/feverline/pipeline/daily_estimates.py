@@ -14,7 +14,7 @@ from feverline.detection.probabilities import (
 )
 from feverline.detection.rises import Rises
 from feverline.detection.thresholds import Thresholds
-from feverline.domain.arrays import Floats, Integers
+from feverline.domain.arrays import Floats, Floats32, Integers
 from feverline.domain.calendar import WEEK
 from feverline.epidemics.registry import Registration
 from feverline.epidemics.reported import ReportedModel
@@ -110,8 +110,11 @@ class Summariser:
             *reporting_on(self.reports, day),
             self.rises.drops.level_before(day),
         )
-        samples = (level, growth, reproduction, model.infections(cloud[:, some], day))
-        bands = [np.sort(each)[_ranks(len(each))] for each in samples]
+        samples = np.array(
+            (growth, reproduction, model.infections(cloud[:, some], day)), np.float32
+        )
+        samples.sort()
+        bands = _bands(level), samples.take(_ranks(len(growth)), axis=1).ravel()
         weekday = series.first_day % WEEK if series.streams[0].period == "week" else 0
         projections = _NOTHING
         if self.pooled and day % WEEK == weekday:
@@ -120,13 +123,21 @@ class Summariser:
         row = np.concatenate([*bands, projections, figures])
         if (own := model.own_state(cloud)) is None:
             return row
-        return np.concatenate([row, own[:1], np.sort(own[1])[_ranks(cloud.shape[1])]])
+        return np.concatenate([row, own[:1], _bands(own[1])])
 
     def _is_informed(self, day: int, level: float) -> bool:
         """Whether the target reported, or a stream that the filter uses."""
         series = self.reports.series
-        reported = np.flatnonzero(series.is_reported[:, day - series.first_day]).tolist()
-        return any(stream == 0 or self.model.sensor(stream, day, level) for stream in reported)
+        reported = series.is_reported[:, day - series.first_day].tolist()
+        return reported[0] or any(
+            self.model.sensor(stream, day, level) for stream, it in enumerate(reported) if it
+        )
+
+
+def _bands(sample: Floats32) -> Floats32:
+    ordered = sample.copy()
+    ordered.sort()
+    return ordered[_ranks(len(ordered))]
 
 
 @cache

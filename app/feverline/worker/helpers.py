@@ -32,7 +32,9 @@ from feverline.worker.queue import SHARE, open_installation
 
 logger = logging.getLogger(__name__)
 
-_LOOK_SECONDS, _POLL_SECONDS, _PAUSE_SECONDS = 0.5, 0.1, 2
+_LOOK_SECONDS, _PAUSE_SECONDS = 0.5, 2
+# The engine polls whether or not a helper is busy, so an idle one has it look more often.
+_POLL_SECONDS, _IDLE_POLL_SECONDS = 2.0, 0.1
 _IDLE_SECONDS, _STRANDED_SECONDS = 300, 10
 # The engine frees a helper's place a moment after its share ends, and would not look till its poll.
 _WAKINGS, _SECONDS_BETWEEN_WAKINGS = 10, 0.01
@@ -121,7 +123,7 @@ class _Helper:
         DBOS.launch()
         idle_seconds, owned = 0, set[str]()
         while idle_seconds < _IDLE_SECONDS:
-            if self._ended.wait(_STRANDED_SECONDS):
+            if self._has_ended_one():
                 self._ended.clear()
                 self._ask_for_the_next()
                 idle_seconds = 0
@@ -131,6 +133,16 @@ class _Helper:
                 before, owned = owned, {i.workflow_id for i in pending if i.executor_id == self._id}
                 if before & owned:
                     return
+
+    def _has_ended_one(self) -> bool:
+        """Waits for that, but not for long."""
+        deadline = time.monotonic() + _STRANDED_SECONDS
+        while time.monotonic() < deadline:
+            if self._ended.wait(_IDLE_POLL_SECONDS):
+                return True
+            if not self._is_busy:
+                DBOS.wake_queue(SHARE)
+        return False
 
     def _ask_for_the_next(self) -> None:
         for _ in range(_WAKINGS):

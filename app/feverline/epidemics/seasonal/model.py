@@ -40,6 +40,7 @@ from feverline.filtering.randomness import Purpose, RandomStream
 # Judgements, for speed.
 _TABLE_DAYS = 128
 _DRAWS_AT_ONCE = 16_000
+_NO_LEVELS = np.empty((0, 0), np.float32)
 
 
 class SeasonalModel(ReportedModel):
@@ -53,7 +54,7 @@ class SeasonalModel(ReportedModel):
     def conditions(self, days: range, known_through: int) -> Floats:
         through = self._reports.learned_through(known_through)
         # Tables come in fixed blocks, so a day's row never depends on which days were asked for.
-        first, last = ((day - through) // _TABLE_DAYS for day in (days[0], days[-1]))
+        first, last = (days[0] - through) // _TABLE_DAYS, (days[-1] - through) // _TABLE_DAYS
         table = self._table(through, first)
         if last > first:
             table = np.vstack([self._table(through, block) for block in range(first, last + 1)])
@@ -82,12 +83,15 @@ class SeasonalModel(ReportedModel):
         return cloud
 
     def move(self, cloud: Cloud, days: range, random: RandomStream) -> None:
+        if len(days) == 1:
+            self.foresee(cloud, days, random, days.start)
+            return
         for _, stretch in groupby(days, self._reports.learned_through):
             start, *rest = stretch
             self.foresee(cloud, range(start, start + len(rest) + 1), random, known_through=start)
 
     def foresee(self, cloud: Cloud, days: range, random: RandomStream, known_through: int) -> None:
-        self._advance(cloud, days, random, known_through, np.empty((0, 0), np.float32))
+        self._advance(cloud, days, random, known_through, _NO_LEVELS)
 
     def levels_ahead(self, cloud: Cloud, days: range, random: RandomStream) -> Floats32:
         """Past the last report nothing more is learned, so one call can cover many days."""

@@ -5,13 +5,14 @@ jumps, and misses the growth. The renewal filter then stands in for some of its 
 keeps the level, the reproduction number and the alarm in step with the forecast.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from scipy.special import ndtri
 
-from feverline.domain.arrays import Floats32
+from feverline.domain.arrays import Floats32, Integers
 from feverline.epidemics.trends import renewal
 from feverline.epidemics.trends.trends import Trends
 from feverline.filtering.randomness import Purpose, RandomStream
@@ -64,14 +65,15 @@ class PooledEstimates:
         The seasonal filter takes a steady level for small waves that are each dying out, and so
         calls it falling. Where it sees so little change, the renewal filter has its say too.
         """
-        share = np.interp(abs(float(growth.mean())), _SLIGHT, (_SHARE_OF_SLIGHT, 0))
+        change = abs(float(np.add.reduce(growth) / len(growth)))
+        slightness = (_SLIGHT[1] - change) / (_SLIGHT[1] - _SLIGHT[0])
+        share = _SHARE_OF_SLIGHT * min(max(slightness, 0.0), 1.0)
         trend = self.trends.renewal(day)
-        if not (count := int(share * len(growth))) or np.isnan(trend[renewal.GROWTH]):
+        if not (count := int(share * len(growth))) or math.isnan(trend[renewal.GROWTH]):
             return growth, reproduction
         own = trend[renewal.GROWTH] + trend[renewal.GROWTH_SD] * _normal_scores(count)
         spread = self._with_preset(np.maximum(1 + own * self.infectious_days, _LEAST_REPRODUCTION))
-        # Particles are in order of descent, so a run of them would be no fair sample.
-        kept = np.arange(len(growth) - count) * len(growth) // (len(growth) - count)
+        kept = _spaced(len(growth) - count, len(growth))
         return np.concatenate([growth[kept], own]), np.concatenate([reproduction[kept], spread])
 
     def _with_preset(self, reproduction: Floats32) -> Floats32:
@@ -81,6 +83,12 @@ class PooledEstimates:
         scale = self.generation_days / self.infectious_days / _GENERATION_SHAPE
         converted: Floats32 = np.maximum(1 + (reproduction - 1) * scale, 0) ** _GENERATION_SHAPE
         return converted
+
+
+@cache
+def _spaced(count: int, size: int) -> Integers:
+    """Particles are in order of descent, so a run of them would be no fair sample."""
+    return np.arange(count) * size // count
 
 
 @cache
