@@ -8,8 +8,9 @@ import numpy as np
 from benchmarks.forecast_fit.histories import Panel
 from feverline.domain.arrays import trailing_mean, values_at
 from feverline.forecasting.pool.evidence import Common, Evidence, weeks_back
+from feverline.forecasting.pool.past import HORIZONS
 from feverline.forecasting.pool.projections import RegionHistory
-from feverline.forecasting.pool.record import HORIZONS, Record
+from feverline.forecasting.pool.record import Record
 
 # Judgements: the shares of a source's weight for a young monitor, and for one of few regions.
 _YOUNG, _FEW = 0.25, 0.25

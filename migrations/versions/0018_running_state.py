@@ -24,3 +24,4 @@ def upgrade() -> None:
     )
     with op.batch_alter_table("fl_bulletins") as table:
         table.drop_column("record")
+        table.add_column(sa.Column("urgency", sa.Double()))

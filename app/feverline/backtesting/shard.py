@@ -23,7 +23,7 @@ from feverline.pipeline.clusters import RecentCounts, recent_counts
 from feverline.pipeline.filter_regions import Filtered, Member, filter_group
 from feverline.pipeline.fusion import Fusion, FusionInput
 from feverline.pipeline.model_results import with_series
-from feverline.pipeline.region import Outlook, RegionAnalysis
+from feverline.pipeline.region import Outlook, RegionAnalysis, fusion_inputs_of
 from feverline.pipeline.results import ComputedResults, FindMap, conclude, forecast_and_assess
 
 
@@ -90,7 +90,8 @@ class Shard:
         self, issued: date, on_region: Callable[[], None] = lambda: None
     ) -> dict[str, FusionInput]:
         self.refilter(issued, on_region)
-        return {key: it.analysis.fusion_input(it.update) for key, it in self.filtered.items()}
+        block = [(it.analysis, it.update) for it in self.filtered.values()]
+        return dict(zip(self.filtered, fusion_inputs_of(block), strict=True))
 
     def refilter(self, issued: date, on_region: Callable[[], None] = lambda: None) -> None:
         """Nothing later than `issued` gets past this point."""

@@ -14,17 +14,17 @@ def known(values: Floats) -> Floats:
 
 
 def values_at(values: Floats, slots: Integers) -> Floats:
-    """Missing where a slot lies outside the array."""
-    found = values.take(slots, mode="clip")
+    """Along the last axis. Missing where a slot lies outside it."""
+    found = values.take(slots, axis=-1, mode="clip")
     # Read without its sign, a negative slot is past the end.
-    return np.where(np.asarray(slots, np.int64).view(np.uint64) < len(values), found, np.nan)
+    return np.where(np.asarray(slots, np.int64).view(np.uint64) < values.shape[-1], found, np.nan)
 
 
 def mean_of_known(values: Floats, axis: int, at_least: int = 1) -> Floats:
     """The mean along an axis; missing where fewer than `at_least` values are known."""
     present = ~np.isnan(values)
-    counts = present.sum(axis)
-    totals = np.where(present, values, 0.0).sum(axis)
+    counts = np.add.reduce(present, axis)
+    totals = np.add.reduce(np.where(present, values, 0.0), axis)
     return np.where(counts >= at_least, totals / np.maximum(counts, 1), np.nan)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from feverline.domain.arrays import Floats
 from feverline.domain.strata import group_of
 from feverline.forecasting.pool.forecast import PooledForecast
-from feverline.forecasting.pool.record import HORIZONS
+from feverline.forecasting.pool.past import HORIZONS
 
 # Judgements. A sum shows a shared trend better than its parts do, and a part its own outbreak.
 _OWN_WEIGHT = 0.6

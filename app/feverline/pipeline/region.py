@@ -37,7 +37,7 @@ from feverline.forecasting.peaks import Peak, find_peak
 from feverline.forecasting.pool.estimate import PooledEstimates
 from feverline.forecasting.pool.forecast import Makeup, PooledForecast
 from feverline.forecasting.pool.projections import PROJECTIONS, RegionHistory, projections_on
-from feverline.forecasting.pool.record import SCORED_WEEKS, Record
+from feverline.forecasting.pool.record import SCORED_WEEKS, records_of
 from feverline.forecasting.pool.units import in_present_units
 from feverline.forecasting.precedent import Precedent, judge_precedent, unbounded_course
 from feverline.forecasting.quantiles import FORECAST_LEVELS
@@ -184,12 +184,7 @@ class RegionAnalysis:
 
     def fusion_input(self, update: Update, *, is_on_panel: bool = True) -> FusionInput:
         """Only the panel's past forecasts are learned from."""
-        found = self.alarm_input(self.estimates(update))
-        if not self.registration.is_pooled:
-            return found
-        history = self.history(update, _RECORD_WEEKS if is_on_panel else SCORED_WEEKS)
-        history = in_present_units(history, is_count=self.series.streams[0].kind == "count")
-        return replace(found, record=Record.of(history), parts=parts_summed(self.revisions))
+        return fusion_inputs_of([(self, update)], is_on_panel=is_on_panel)[0]
 
     def alarm_input(self, estimates: DailyEstimates) -> FusionInput:
         """The part of `fusion_input` that the alarms of other strata use."""
@@ -353,3 +348,22 @@ class RegionAnalysis:
                 [(stream.key, stream.period, stream.kind) for stream in self.series.streams],
             )
         )
+
+
+def fusion_inputs_of(
+    block: Sequence[tuple[RegionAnalysis, Update]], *, is_on_panel: bool = True
+) -> list[FusionInput]:
+    """Of regions of one monitor. Each is as it would be alone."""
+    found = [it.alarm_input(it.estimates(update)) for it, update in block]
+    if not (block and block[0][0].registration.is_pooled):
+        return found
+    weeks = _RECORD_WEEKS if is_on_panel else SCORED_WEEKS
+    is_count = block[0][0].series.streams[0].kind == "count"
+    histories = [
+        in_present_units(it.history(update, weeks), is_count=is_count) for it, update in block
+    ]
+    records = records_of(histories, is_present_only=not is_on_panel)
+    return [
+        replace(each, record=record, parts=parts_summed(it.revisions))
+        for each, record, (it, _) in zip(found, records, block, strict=True)
+    ]

@@ -1,6 +1,7 @@
 """Tables of 32-bit floats as bytes: a header with a checksum, then the numbers."""
 
 import struct
+from itertools import pairwise
 
 import numpy as np
 from zlib_ng import zlib_ng
@@ -26,6 +27,43 @@ def unpack(blob: bytes) -> Floats32 | None:
     if marker != _FORMAT or len(body) != 4 * rows * columns or crc32(body) != checksum:
         return None
     return np.frombuffer(body, "<f4").reshape(rows, columns)
+
+
+def pack_sparse(table: Floats32) -> bytes:
+    """For columns that are blank together in most rows, which then take no room."""
+    is_blank = np.isnan(table)
+    is_sparse = 2 * is_blank.sum(axis=0) > len(table)
+    is_whole = ~is_blank[:, is_sparse].all(axis=1)
+    marks = np.concatenate([is_sparse, is_whole]).astype(np.float32)
+    parts = (
+        [len(table)],
+        marks,
+        table[is_whole],
+        table[~is_whole][:, ~is_sparse],
+        [len(is_sparse)],
+    )
+    return pack(np.concatenate([np.ravel(each) for each in parts], dtype=np.float32)[None])
+
+
+def unpack_sparse(blob: bytes, room: int = 0) -> Floats32 | None:
+    """With `room` for so many more rows, which are left unset."""
+    if (packed := unpack(blob)) is None:
+        return None
+    rows, numbers, columns = int(packed[0, 0]), packed[0, 1:-1], int(packed[0, -1])
+    is_sparse, is_whole = numbers[:columns] > 0, numbers[columns : columns + rows] > 0
+    whole, others = is_whole.nonzero()[0], (~is_whole).nonzero()[0]
+    start, stop = columns + rows, columns + rows + columns * len(whole)
+    table, rest = np.empty((rows + room, columns), np.float32), numbers[stop:]
+    # Runs of columns are copied far more quickly than single ones.
+    edges, done = [0, *(np.flatnonzero(is_sparse[1:] != is_sparse[:-1]) + 1).tolist(), columns], 0
+    rest = rest.reshape(len(others), columns - np.count_nonzero(is_sparse))
+    for first, last in pairwise(edges):
+        if is_sparse[first]:
+            table[:rows, first:last] = np.nan
+        else:
+            table[others, first:last] = rest[:, done : (done := done + last - first)]
+    table[whole] = numbers[start:stop].reshape(len(whole), columns)
+    return table
 
 
 def pack_doubles(table: Floats) -> bytes:

@@ -7,7 +7,8 @@ import numpy as np
 
 from feverline.domain.arrays import Floats, Floats32, Integers
 from feverline.domain.calendar import WEEK
-from feverline.forecasting.pool.record import HORIZONS, OWN_MEMBERS, Record, damped
+from feverline.forecasting.pool.past import HORIZONS
+from feverline.forecasting.pool.record import OWN_MEMBERS, Record, damped
 
 # These members are also averaged over the regions.
 _SHARED_MEMBERS = ("seasonal", "renewal", "past_years_change", "further_streams")

@@ -14,7 +14,8 @@ from feverline.filtering.kernels import exp, f32, kernel, u32
 from feverline.forecasting.paths import NoiseCorrection, Paths
 from feverline.forecasting.pool.evidence import MEMBERS
 from feverline.forecasting.pool.network import Pooled, departure
-from feverline.forecasting.pool.record import HORIZONS, Record
+from feverline.forecasting.pool.past import HORIZONS
+from feverline.forecasting.pool.record import Record
 
 # The members, by the parts that users are shown.
 PARTS = {

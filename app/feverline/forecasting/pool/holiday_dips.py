@@ -23,12 +23,14 @@ def usual_dips(
 ) -> tuple[Floats, Floats]:
     """For the weeks that end on `slots`, how those of past years stood against their neighbours.
 
-    First for the same date, then for the same distance from Easter. `means` has a slot a day.
+    First for the same date, then for the same distance from Easter. `means` has a row for each
+    region, and a slot a day.
     """
-    around = mean_of_known(values_at(means, np.arange(len(means)) + _NEIGHBOURS[:, None]), axis=0)
+    length = means.shape[-1]
+    around = mean_of_known(values_at(means, np.arange(length) + _NEIGHBOURS[:, None]), axis=-2)
     # Near the logarithm of their ratio, but bounded.
     dips = 2 * (means - around) / np.where(means + around > 0, means + around, np.nan)
-    back = np.arange(1, min(len(means) // 330, _YEARS) + 1)[:, None, None]
+    back = np.arange(1, min(length // 330, _YEARS) + 1)[:, None, None]
     days = first_day + slots
     years = (days / YEAR).astype(np.int64) + 1
     since_easter = days - _easters()[years]
@@ -46,7 +48,7 @@ def between_reports(values: Floats, places: Floats, period: int) -> Floats:
 
 
 def _shrunk_mean(by_year: Floats) -> Floats:
-    means: Floats = np.nansum(by_year, axis=0) / (np.isfinite(by_year).sum(axis=0) + 1)
+    means: Floats = np.nansum(by_year, axis=-3) / (np.isfinite(by_year).sum(axis=-3) + 1)
     return means
 
 

@@ -16,7 +16,8 @@ from feverline.domain.arrays import Floats, Floats32, Integers
 from feverline.domain.calendar import WEEK
 from feverline.forecasting.pool.evidence import MEMBERS, Common, Evidence, weeks_back
 from feverline.forecasting.pool.network import Network, Pooled, departure, pool
-from feverline.forecasting.pool.record import HORIZONS, Record
+from feverline.forecasting.pool.past import HORIZONS
+from feverline.forecasting.pool.record import Record
 
 # Chosen among a few values each, by the scores on seasons that the networks had left out: the
 # prior spread of a shift's coefficients and of the log width, and how many weeks each remembers.

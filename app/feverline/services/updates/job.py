@@ -173,7 +173,7 @@ class _Job:
         return [each.key for each in panel_of(self._monitor.configuration) if each.key in keys]
 
     def _due(self, keys: Sequence[str], progress: Progress, panel_version: int) -> list[str]:
-        """Those with news come first, so that their alarms wait for no other's forecast."""
+        """Those with news come first, the likeliest to alarm foremost. They wait for no other."""
         hierarchy, of_trees = self._monitor.hierarchy, defaultdict[str, int](int)
         for key in self._monitor.strata if needs_reconciling(self._monitor.configuration) else ():
             root = hierarchy.lineage(key)[-1]
@@ -186,7 +186,9 @@ class _Job:
             )
 
         due = [key for key in keys if progress[key].concluded < rests_on(key)]
-        return sorted(due, key=lambda key: key not in self._pending)
+        return sorted(
+            due, key=lambda key: (key not in self._pending, -(progress[key].urgency or 0))
+        )
 
     def _recalibration(self, panel: Sequence[str], version: int) -> Recalibration:
         with self._database.reading() as connection:

@@ -18,6 +18,7 @@ from feverline.pipeline.filter_regions import Filtered
 from feverline.pipeline.fusion import FusionInput, is_on_panel
 from feverline.pipeline.region import ENGINE_VERSION
 from feverline.pipeline.results import ComputedResults
+from feverline.pipeline.urgency import urgency_of
 from feverline.services.alarms.clusters import IS_SCANNED
 from feverline.services.alarms.recorder import AlarmRecorder
 from feverline.services.installation import Installation
@@ -144,6 +145,7 @@ class Saving:
             "first_day": None,
             "through": None,
             "pressure": None,
+            "urgency": None,
         }
         if not ((own := region.own) and region.filtered):
             return row
@@ -155,6 +157,7 @@ class Saving:
             "first_day": own.first_day,
             "through": own.through,
             "pressure": pack_doubles(np.array(table)),
+            "urgency": urgency_of(region.filtered.analysis.series, estimates),
         }
 
 

@@ -21,6 +21,7 @@ from feverline.epidemics.registry import registration_of
 from feverline.forecasting.pool.recalibration import Recalibration
 from feverline.pipeline.filter_regions import filter_group
 from feverline.pipeline.fusion import Factors, Fusion, FusionInput, is_on_panel
+from feverline.pipeline.region import fusion_inputs_of
 from feverline.pipeline.results import conclude
 from feverline.services.installation import Installation
 from feverline.services.results import detection_maps
@@ -71,20 +72,16 @@ class Stages:
     def filter(self, keys: Sequence[str]) -> None:
         """A joint model's regions must all be named."""
         for some in self._batches(keys):
-            done = []
-            for each in self._filtered(some):
-                with self._isolating([each.key]), _TURN:
-                    done.append(replace(each, own=self._fusion_input(each)))
+            done = self._with_fusion_inputs(self._filtered(some))
             self._write(done, self._save.fusion_inputs)
 
     def fresh_fusion_inputs(self, keys: Sequence[str]) -> dict[str, FusionInput]:
-        found = {}
-        for some in self._batches(keys) if keys else ():
-            for each in self._filtered(some):
-                with self._isolating([each.key]):
-                    if own := self._fusion_input(each):
-                        found[each.key] = own
-        return found
+        return {
+            each.key: each.own
+            for some in (self._batches(keys) if keys else ())
+            for each in self._with_fusion_inputs(self._filtered(some))
+            if each.own
+        }
 
     def conclude(
         self,
@@ -103,7 +100,8 @@ class Stages:
             for each in regions:
                 self._check()
                 with self._isolating([each.key]):
-                    own = _stored_input(each, records.get(each.key)) or self._fusion_input(each)
+                    own = _stored_input(each, records.get(each.key))
+                    own = own or self._fusion_inputs([each]).get(each.key)
                     inputs = (heard | {each.key: own}) if own else heard
                     done.append(self._concluded(each, inputs, recalibration, factors))
             self._write(done, partial(self._save.conclusions, with_news))
@@ -147,11 +145,30 @@ class Stages:
             seconds = (time.perf_counter() - started) / len(group)
         return [RegionWork(each, filtered.get(each.region.key), seconds) for each in group]
 
-    def _fusion_input(self, region: RegionWork) -> FusionInput | None:
-        if (it := region.filtered) is None:
-            return None
-        is_heard = is_on_panel(self._monitor.configuration, region.key)
-        return it.analysis.fusion_input(it.update, is_on_panel=is_heard)
+    def _with_fusion_inputs(self, regions: Sequence[RegionWork]) -> list[RegionWork]:
+        """As a block; if that fails, each alone, to find the one at fault."""
+        if len(regions) > 1:
+            with _unless_it_fails("Summing up", regions):
+                own = self._fusion_inputs(regions)
+                return [replace(each, own=own.get(each.key)) for each in regions]
+        done = []
+        for each in regions:
+            with self._isolating([each.key]):
+                done.append(replace(each, own=self._fusion_inputs([each]).get(each.key)))
+        return done
+
+    def _fusion_inputs(self, regions: Sequence[RegionWork]) -> dict[str, FusionInput]:
+        found: dict[str, FusionInput] = {}
+        for is_heard in (True, False):
+            block = {
+                each.key: (each.filtered.analysis, each.filtered.update)
+                for each in regions
+                if each.filtered and is_on_panel(self._monitor.configuration, each.key) == is_heard
+            }
+            with _TURN:
+                own = fusion_inputs_of(list(block.values()), is_on_panel=is_heard)
+            found |= zip(block, own, strict=True)
+        return found
 
     def _concluded(
         self,

@@ -53,6 +53,8 @@ bulletins = Table(
     Column("pressure", LargeBinary),
     # For the scan. It is written when the region is concluded.
     Column("recent", LargeBinary),
+    # From 0 to 1. Regions are concluded in this order, the highest first.
+    Column("urgency", Double),
 )
 
 running_states = Table(

@@ -35,7 +35,7 @@ class PressureRecord(NamedTuple):
 
 
 class NewFusionInput(TypedDict):
-    """The last four are None for a region without data."""
+    """The last five are None for a region without data."""
 
     region_id: int
     version: int
@@ -47,6 +47,7 @@ class NewFusionInput(TypedDict):
     first_day: int | None
     through: int | None
     pressure: bytes | None
+    urgency: float | None
 
 
 def notes(connection: Connection, region_ids: Collection[int]) -> dict[int, NotesRecord]:

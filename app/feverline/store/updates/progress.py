@@ -31,6 +31,7 @@ _PROGRESS = select(
     IS_PENDING.label("is_pending"),
     regions.c.error,
     bulletins.c.neighbours,
+    bulletins.c.urgency,
 ).select_from(regions.outerjoin(bulletins))
 
 
@@ -47,6 +48,7 @@ class RegionProgress(NamedTuple):
     is_pending: bool
     error: str | None
     neighbours: list[tuple[str, float]] | None
+    urgency: float | None
 
     @property
     def needs_filtering(self) -> bool:

@@ -3,13 +3,12 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-import numpy as np
 from sqlalchemy import BindParameter, Connection, and_, bindparam, delete, func, insert, select
 from zlib_ng.zlib_ng import crc32
 
 from feverline.filtering.particle_filter import Cloud
 from feverline.filtering.rollback import Run, Update
-from feverline.store.packing import pack, unpack
+from feverline.store.packing import pack, pack_sparse, unpack, unpack_sparse
 from feverline.store.tables.monitors import monitors, regions
 from feverline.store.tables.observations import observations
 from feverline.store.tables.results import results
@@ -46,10 +45,13 @@ def load_many(
 ) -> dict[int, Run]:
     found = {}
     for row in connection.execute(_RUNS, {"regions": list(region_ids), "engine": engine_version}):
-        blobs = [row.cloud or b"", row.summaries] if row.head else [row.summaries]
-        parts = [part for part in map(unpack, blobs) if part is not None]
-        if len(parts) == len(blobs):
-            found[row.region_id] = Run(row.first_day, np.vstack(parts), dict(row.checkpoints))
+        summaries = tail = unpack(row.summaries)
+        if row.head and tail is not None:
+            summaries = unpack_sparse(row.cloud or b"", room=len(tail))
+            if summaries is not None:
+                summaries[len(summaries) - len(tail) :] = tail
+        if summaries is not None:
+            found[row.region_id] = Run(row.first_day, summaries, dict(row.checkpoints))
     return found
 
 
@@ -73,18 +75,18 @@ def save(connection: Connection, updates: Mapping[int, Update], engine_version: 
     if not updates:
         return
     stored = set(map(tuple, connection.execute(_NAMES, {"regions": list(updates)})))
-    new: dict[tuple[int, str], Cloud] = {}
+    new: dict[tuple[int, str], bytes] = {}
     kept, rows = set(), []
     for region, update in updates.items():
         run = update.run
         kept |= {(region, digest) for digest in run.checkpoints.values()}
-        new |= {(region, run.checkpoints[day]): it for day, it in update.new_clouds.items()}
+        new |= {(region, run.checkpoints[day]): pack(it) for day, it in update.new_clouds.items()}
         days = max(0, len(run.summaries) - _LEAST_TAIL) // _HEAD_STRIDE * _HEAD_STRIDE
-        head = f"head:{days}:{crc32(run.summaries[:days].data)}" if days else None
+        head = f"sparse:{days}:{crc32(run.summaries[:days].data)}" if days else None
         if head:
             kept.add((region, head))
             if (region, head) not in stored or update.days_filtered >= len(run.summaries):
-                new[region, head] = run.summaries[:days]
+                new[region, head] = pack_sparse(run.summaries[:days])
         rows.append(
             {
                 "region_id": region,
@@ -101,7 +103,7 @@ def save(connection: Connection, updates: Mapping[int, Update], engine_version: 
     connection.execute(delete(runs).where(runs.c.region_id.in_(updates)))
     connection.execute(insert(runs), rows)
     if new:
-        blobs = [{"region_id": it[0], "digest": it[1], "cloud": pack(new[it])} for it in new]
+        blobs = [{"region_id": it[0], "digest": it[1], "cloud": new[it]} for it in new]
         connection.execute(insert(checkpoints), blobs)
 
 
