@@ -11,7 +11,9 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import cached_property
+from itertools import product
 from pathlib import Path
+from typing import ClassVar
 
 import httpx
 import numpy as np
@@ -26,6 +28,7 @@ from feverline.store.tables.results import results
 from feverline.store.updates import progress
 
 MONITOR, STREAMS = "nation", {"visits": 1.0, "calls": 0.4}
+AGES, COUNTIES_A_PARENT = ("0-4", "5-17", "18-49", "50-64", "65+"), 25
 # The second day after it is one on which every region learns from its history anew.
 HISTORY_ENDS = date(2025, 10, 10)
 
@@ -37,6 +40,7 @@ class Nation:
     With `checkout`, the commands run that clone's code.
     """
 
+    kind: ClassVar[str] = "monitors"
     folder: Path
     regions: int
     days: int
@@ -79,16 +83,7 @@ class Nation:
         if self.run("key", "list").count("benchmark"):
             return 0.0
         counts, regions = self.folder / "counts.csv", self.folder / "regions.csv"
-        places = np.random.default_rng(1).uniform((26, -122), (48, -70), (self.regions, 2))
-        regions.write_text(
-            "region,name,population,latitude,longitude\n"
-            + "".join(
-                f"c{number},County {number},{size:.0f},{north:.3f},{east:.3f}\n"
-                for number, (size, (north, east)) in enumerate(
-                    zip(self.populations, places, strict=True)
-                )
-            )
-        )
+        regions.write_text(self._regions_file())
         with counts.open("w") as file:
             for back in range(self.days)[::-1]:
                 file.write(self.csv(self.rows(HISTORY_ENDS - timedelta(back)), not file.tell()))
@@ -101,7 +96,8 @@ class Nation:
         return seconds
 
     def next_day(self) -> date:
-        latest = select(func.max(observations.c.date)).where(observations.c.region_id == 1)
+        first = select(func.min(observations.c.region_id)).correlate(None).scalar_subquery()
+        latest = select(func.max(observations.c.date)).where(observations.c.region_id == first)
         with self.database.reading() as connection:
             return connection.scalar(latest) + timedelta(1)
 
@@ -121,7 +117,7 @@ class Nation:
     def update(self, api: httpx.Client, rows: Sequence[tuple[str, int, str, int]]) -> float:
         """Seconds from the answer to a POST until nothing is pending."""
         body, headers = self.csv(rows), {"content-type": "text/csv"}
-        path = f"/api/v1/monitors/{MONITOR}/observations"
+        path = f"/api/v1/{self.kind}/{MONITOR}/observations"
         self.post_seconds = api.post(path, content=body, headers=headers).elapsed.total_seconds()
         started = time.perf_counter()
         self.wait()
@@ -162,6 +158,15 @@ class Nation:
                 timeout=300,
             )
 
+    def _regions_file(self) -> str:
+        places = np.random.default_rng(1).uniform((26, -122), (48, -70), (self.regions, 2))
+        return "region,name,population,latitude,longitude\n" + "".join(
+            f"c{number},County {number},{size:.0f},{north:.3f},{east:.3f}\n"
+            for number, (size, (north, east)) in enumerate(
+                zip(self.populations, places, strict=True)
+            )
+        )
+
     def _wait_until_none(self, query: Callable[[Connection], Sequence[object]]) -> None:
         while True:
             with self.database.reading() as connection:
@@ -192,3 +197,36 @@ class Nation:
                 used = sum(it.memory_info().rss for it in (root, *root.children(recursive=True)))
                 self.most_memory = max(self.most_memory, used)
             time.sleep(0.5)
+
+
+@dataclass
+class Collection(Nation):
+    """One stream, by syndrome and age. Districts of 25 counties make up one state."""
+
+    kind: ClassVar[str] = "collections"
+    syndromes: int = 10
+
+    def rows(
+        self, day: date, seed: int = 0, outbreak: float = 1.0
+    ) -> list[tuple[str, int, str, int]]:
+        """In place of a stream, a row has its syndrome and age."""
+        found = []
+        for cell, (syndrome, age) in enumerate(product(range(self.syndromes), AGES)):
+            own = super().rows(day, seed + cell, outbreak)[: self.regions]
+            found += [(text, region, f"s{syndrome},{age}", it) for text, region, _, it in own]
+        return found
+
+    def csv(self, rows: Sequence[tuple[str, int, str, int]], header: bool = True) -> str:
+        lines = (f"{day},c{region},visits,{cell},{count}\n" for day, region, cell, count in rows)
+        return "date,region,stream,syndrome,group,value\n" * header + "".join(lines)
+
+    def _regions_file(self) -> str:
+        header, *counties = super()._regions_file().splitlines()
+        sizes = np.add.reduceat(self.populations, range(0, self.regions, COUNTIES_A_PARENT))
+        lines = [
+            f"{header},parent",
+            *(f"{line},d{at // COUNTIES_A_PARENT}" for at, line in enumerate(counties)),
+            *(f"d{at},District {at},{size:.0f},,,state" for at, size in enumerate(sizes)),
+            f"state,State,{sizes.sum():.0f},,,",
+        ]
+        return "\n".join(lines) + "\n"

@@ -16,7 +16,7 @@ from uuid import uuid4
 import numpy as np
 import psycopg
 from harness import run_studies
-from national import Nation
+from national import Collection, Nation
 from sqlalchemy import make_url, select, text
 
 from feverline.store.tables.results import results
@@ -66,6 +66,21 @@ def history(folder: Path) -> None:
         print(f"100 regions, {years} year(s)")
         seconds = new_days(Nation(folder / f"100-{365 * years}", 100, 365 * years), 9)
         print(f"  median {np.median(seconds):.1f} s")
+
+
+def collection(folder: Path, counties: int = 250) -> None:
+    typical = []
+    for syndromes in (1, 10):
+        print(f"{syndromes} syndrome(s) by 5 ages over {counties} counties, 18 weeks")
+        place = folder / f"collection-{counties}-{syndromes}"
+        typical.append(
+            np.median(new_days(Collection(place, counties, 126, syndromes=syndromes), 3))
+        )
+    print(f"Ten times the series cost {typical[1] / typical[0]:.1f} times as much.")
+
+
+def small_collection(folder: Path) -> None:
+    collection(folder, 25)
 
 
 def against(folder: Path) -> None:
@@ -145,4 +160,5 @@ def workers(folder: Path) -> None:
     print(f"Two are {ratios} times as fast. Identical results: {outcomes[0] == outcomes[1]}.")
 
 
-run_studies({study.__name__: study for study in (counties, history, against, revisions, workers)})
+STUDIES = (counties, history, collection, small_collection, against, revisions, workers)
+run_studies({study.__name__: study for study in STUDIES})

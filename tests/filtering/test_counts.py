@@ -1,23 +1,26 @@
-import numba
 import numpy as np
 import pytest
 from scipy import stats
 
-from feverline.filtering.counts import binomial, poisson
+from feverline.filtering.counts import draw_binomials, draw_poissons
 from feverline.filtering.kernels import normal_below, normal_quantile
 
 EVENLY = ((np.arange(100_000) + 0.5) / 100_000).astype(np.float32)
 EXTREMES = np.array([2**-24, 1 - 2**-24], np.float32)
 
 
-@numba.njit
+def drawn(draw, uniforms, *parameters):
+    found = np.empty_like(uniforms)
+    draw(found, *(np.resize(np.float32(it), len(uniforms)) for it in parameters), uniforms)
+    return found
+
+
 def binomials(trials, chance, uniforms):
-    return np.array([binomial(np.float32(trials), np.float32(chance), it) for it in uniforms])
+    return drawn(draw_binomials, uniforms, trials, chance)
 
 
-@numba.njit
 def poissons(mean, uniforms):
-    return np.array([poisson(np.float32(mean), it) for it in uniforms])
+    return drawn(draw_poissons, uniforms, mean)
 
 
 def assert_drawn_from(draws, exact):
@@ -44,6 +47,16 @@ def test_poisson_draws_follow_the_distribution(mean):
     assert_drawn_from(poissons(float(mean), EVENLY), stats.poisson(mean))
     least, most = poissons(float(mean), EXTREMES)
     assert 0 <= least <= most <= stats.poisson.isf(1e-9, mean)
+
+
+def test_a_draw_is_the_same_beside_small_and_large_means():
+    luck, sizes = EVENLY[::100].copy(), [2, 3000, 9]
+    mixed = binomials(sizes, 0.3, luck), poissons(sizes, luck)
+    for at, size in enumerate(sizes):
+        for together, alone in zip(
+            mixed, (binomials(size, 0.3, luck), poissons(size, luck)), strict=True
+        ):
+            np.testing.assert_array_equal(together[at::3], alone[at::3])
 
 
 def test_the_normal_distribution_function_and_its_inverse():

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from feverline.filtering.randomness import Purpose, RandomStream, philox
+from feverline.filtering.randomness import Purpose, RandomStream, SharedStream, philox
 
 STREAM = RandomStream.named(0, "north")
 
@@ -34,6 +34,18 @@ def test_uniforms_are_uniform_across_days():
 def test_a_day_draws_the_same_alone_as_in_a_run_of_days():
     together = STREAM.normals(range(5, 9), Purpose.MOVE, 101)
     np.testing.assert_array_equal(together[2], STREAM.normals(range(7, 8), Purpose.MOVE, 101)[0])
+
+
+def test_a_shared_stream_draws_what_a_plain_one_does_but_only_once():
+    first, second, days = SharedStream(STREAM.key), SharedStream(STREAM.key), range(5, 9)
+    normals = first.normals(days, Purpose.MOVE, 101)
+    np.testing.assert_array_equal(normals, STREAM.normals(days, Purpose.MOVE, 101))
+    assert second.normals(days, Purpose.MOVE, 101) is normals
+    assert (SharedStream((1, 2)).normals(days, Purpose.MOVE, 101) != normals).all()
+    blocks = [STREAM.uniforms(5, Purpose.REPORT, 101, block) for block in (0, 1)]
+    np.testing.assert_array_equal(
+        first.rows_of_uniforms(5, Purpose.REPORT, 101, 7), np.vstack(blocks)[:7]
+    )
 
 
 def test_every_part_of_the_address_matters():

@@ -8,7 +8,7 @@ from feverline.forecasting.pool.evidence import MEMBERS, Common, Evidence, input
 from feverline.forecasting.pool.forecast import PARTS
 from feverline.forecasting.pool.holiday_dips import usual_dips
 from feverline.forecasting.pool.network import fitted_network
-from feverline.forecasting.pool.record import OWN_MEMBERS, SCORED_WEEKS, Record
+from feverline.forecasting.pool.record import OWN_MEMBERS, SCORED_WEEKS, Record, records_of
 from feverline.pipeline.filter_regions import Member, filter_group
 from tests.support.data import analyse, counts, observations, rows
 
@@ -42,6 +42,34 @@ def test_a_rows_evidence_uses_no_later_report(history, row):
         history, slice(row + 1), target=history.target[:known], further=history.further[:, :known]
     )
     np.testing.assert_allclose(inputs(Record.of(then), -1), inputs(Record.of(history), row), 1e-6)
+
+
+def test_a_record_has_the_same_bits_whichever_regions_share_its_block(history):
+    random = np.random.default_rng(0)
+    gappy = np.where(random.random(history.further.shape) < 0.9, np.nan, history.further)
+    others = [
+        replace(history, target=history.target * 3),
+        replace(history, further=gappy),
+        replace(history, further=random.permuted(history.further, axis=1)),
+        replace(history, further=history.further[:0]),
+        with_rows(history, slice(5, None)),
+    ]
+    block = [history, *others] * 10
+    alone = [Record.of(each).as_table(slice(None))[1] for each in block[:6]] * 10
+    # A shuffled stream is unrelated, and counts as none.
+    assert len({each.tobytes() for each in alone}) == 5
+    present = records_of(block, is_present_only=True)
+    for whole, last, wanted in zip(records_of(block), present, alone, strict=True):
+        np.testing.assert_array_equal(whole.as_table(slice(None))[1], wanted)
+        np.testing.assert_array_equal(last.as_table(slice(-1, None))[1], wanted[-1:])
+
+
+def test_a_record_comes_back_from_its_table(history):
+    record = Record.of(history)
+    again = Record.from_table(*record.as_table(slice(None)))
+    np.testing.assert_array_equal(inputs(again, 40), inputs(record, 40))
+    np.testing.assert_array_equal(again.outcome, record.outcome)
+    assert (again.start, again.largest_case) == (record.start, record.largest_case)
 
 
 def test_a_short_record_gives_the_present_the_same_bits_as_a_long_one(history):

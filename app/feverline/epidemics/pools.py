@@ -16,7 +16,7 @@ from feverline.epidemics.head_count import OWN, SUSCEPTIBLE, HeadCountModel, Hea
 from feverline.epidemics.historical_profile import HistoricalProfile
 from feverline.epidemics.reporting.reports import Reports
 from feverline.epidemics.school_year import WEEKS, entry_factor, term_factor
-from feverline.filtering.counts import binomial, poisson
+from feverline.filtering.counts import draw_binomials, draw_poissons
 from feverline.filtering.kernels import clamp, exp, f32, kernel, log
 from feverline.filtering.particle_filter import Cloud, Step
 from feverline.filtering.randomness import Purpose, RandomStream
@@ -238,25 +238,34 @@ def _leap(
     """One binomial leap. With no `onset`, the newly infected are infectious at once."""
     susceptible, exposed, infectious = cloud[SUSCEPTIBLE], cloud[EXPOSED], cloud[INFECTIOUS]
     contact_rate, particles = cloud[CONTACT_RATE], range(cloud.shape[1])
-    infected = np.empty(cloud.shape[1], np.float32)
+    rows = np.empty((3, cloud.shape[1]), np.float32)
+    infected, drawn, chance = rows[0], rows[1], rows[2]
     for k in particles:
         local = infectious[k] + f32(visitors)
         local = exp(f32(mixing_exponent) * log(local)) if local > f32(1e-9) else f32(0)
-        chance = contact_rate[k] * f32(per_contact) * (local + travellers[k])
-        infected[k] = binomial(susceptible[k], clamp(chance, f32(0), f32(1)), luck[0, k])
+        force = contact_rate[k] * f32(per_contact) * (local + travellers[k])
+        chance[k] = clamp(force, f32(0), f32(1))
+    draw_binomials(infected, susceptible, chance, luck[0])
+    chance[:] = f32(recovery + death)
+    draw_binomials(drawn, infectious, chance, luck[1])
     for k in particles:
-        infectious[k] -= binomial(infectious[k], f32(recovery + death), luck[1, k])
+        infectious[k] -= drawn[k]
     for k in particles:
         new[k] += infected[k]
         susceptible[k] -= infected[k]
     if onset:
+        chance[:] = f32(onset)
+        draw_binomials(drawn, exposed, chance, luck[2])
         for k in particles:
-            onsets = binomial(exposed[k], f32(onset), luck[2, k])
-            exposed[k] += infected[k] - onsets
-            infected[k] = onsets
+            exposed[k] += infected[k] - drawn[k]
+            infected[k] = drawn[k]
     for k in particles:
         infectious[k] += infected[k]
     if death:
+        dead, born = infected, drawn
+        chance[:] = f32(death)
+        draw_binomials(dead, susceptible, chance, luck_of_death)
+        chance[:] = f32(births)
+        draw_poissons(born, chance, luck[3])
         for k in particles:
-            dead = binomial(susceptible[k], f32(death), luck_of_death[k])
-            susceptible[k] += poisson(f32(births), luck[3, k]) - dead
+            susceptible[k] += born[k] - dead[k]

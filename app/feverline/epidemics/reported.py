@@ -109,9 +109,16 @@ class ReportedModel(ABC):
         log_weights = np.zeros(cloud.shape[1], np.float32)
         if counts[0]:
             self._weigh_target(log_weights, cloud, day, counts[0], random)
-        for stream, count in enumerate(counts):
-            if stream and count:
-                self._weigh_further(log_weights, cloud, day, stream, count)
+        further = [
+            (stream, count, self._series.streams[stream].days)
+            for stream, count in enumerate(counts)
+            if stream and count and not self._is_closed(stream, day)
+        ]
+        if further:
+            growth = self.growth(cloud, day)
+            levels = {it: self._level_over(cloud, day, it) for it in {each[2] for each in further}}
+            for stream, count, days in further:
+                self._weigh_further(log_weights, cloud, day, stream, count, levels[days], growth)
         return log_weights
 
     def level(self, cloud: Cloud, day: int) -> Floats32:
@@ -180,10 +187,15 @@ class ReportedModel(ABC):
         return surprised
 
     def _weigh_further(
-        self, log_weights: Floats32, cloud: Cloud, day: int, stream: int, report: Count
+        self,
+        log_weights: Floats32,
+        cloud: Cloud,
+        day: int,
+        stream: int,
+        report: Count,
+        level: Floats32,
+        growth: Floats32,
     ) -> None:
-        if self._is_closed(stream, day):
-            return
         patterns, days = self._reports.patterns(day), self._series.streams[stream].days
         link = patterns[stream].link
         row = self._recent.stop + 2 * (stream - 1)
@@ -199,8 +211,8 @@ class ReportedModel(ABC):
         likelihoods.weigh_further(
             log_weights,
             level_average,
-            self._level_over(cloud, day, days),
-            self.growth(cloud, day),
+            level,
+            growth,
             patterns[0].one_case / 2,
             link.lag + report.age if link else 0.0,
             departure,

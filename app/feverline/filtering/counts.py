@@ -1,6 +1,6 @@
-"""Binomial and Poisson draws from one uniform number each, without branches, for use in kernels.
+"""Binomial and Poisson draws from one uniform number each, in loops without branches.
 
-Small means are inverted exactly, because extinction and arrival hang on them. From `EXACT_BELOW`
+Small means are inverted exactly, because extinction and arrival hang on them. From `_EXACT_BELOW`
 the normal quantile is corrected for skew, which puts the distribution function within 0.005.
 """
 
@@ -19,34 +19,45 @@ from feverline.filtering.kernels import (
 )
 
 # Judgements, which trade exactness for speed.
-EXACT_BELOW = f32(5)
+_EXACT_BELOW = f32(5)
 _TERMS = 20
 
 
 @inlined
-def binomial(trials: Scalar, chance: Scalar, uniform: Scalar) -> Scalar:
-    is_flipped = chance > f32(0.5)
-    lesser = clamp(f32(1) - chance if is_flipped else chance, f32(0), f32(0.5))
-    odds, mean = lesser / (f32(1) - lesser), trials * lesser
-    few = _invert(exp(trials * log1p(-lesser)), trials * odds, odds, uniform)
-    many = _approximate(mean, mean * (f32(1) - lesser), f32(1) - f32(2) * lesser, uniform)
-    count = clamp(few if mean < EXACT_BELOW else many, f32(0), trials)
-    return trials - count if is_flipped else count
+def _lesser(chance: Scalar) -> Scalar:
+    """The rarer of the two outcomes is the one that is counted."""
+    return clamp(f32(1) - chance if chance > f32(0.5) else chance, f32(0), f32(0.5))
 
 
 @inlined
-def poisson(mean: Scalar, uniform: Scalar) -> Scalar:
-    few, many = small_poisson(mean, uniform), large_poisson(mean, uniform)
-    return few if mean < EXACT_BELOW else many
+def _successes(count: Scalar, trials: Scalar, chance: Scalar) -> Scalar:
+    count = clamp(count, f32(0), trials)
+    return trials - count if chance > f32(0.5) else count
 
 
 @inlined
-def small_poisson(mean: Scalar, uniform: Scalar) -> Scalar:
+def _small_binomial(trials: Scalar, chance: Scalar, uniform: Scalar) -> Scalar:
+    lesser = _lesser(chance)
+    odds = lesser / (f32(1) - lesser)
+    count = _invert(exp(trials * log1p(-lesser)), trials * odds, odds, uniform)
+    return _successes(count, trials, chance)
+
+
+@inlined
+def _large_binomial(trials: Scalar, chance: Scalar, uniform: Scalar) -> Scalar:
+    lesser = _lesser(chance)
+    mean = trials * lesser
+    count = _approximate(mean, mean * (f32(1) - lesser), f32(1) - f32(2) * lesser, uniform)
+    return _successes(count, trials, chance)
+
+
+@inlined
+def _small_poisson(mean: Scalar, uniform: Scalar) -> Scalar:
     return _invert(exp(-mean), mean, f32(0), uniform)
 
 
 @inlined
-def large_poisson(mean: Scalar, uniform: Scalar) -> Scalar:
+def _large_poisson(mean: Scalar, uniform: Scalar) -> Scalar:
     return clamp(_approximate(mean, mean, f32(1), uniform), f32(0), f32(1e30))
 
 
@@ -73,6 +84,31 @@ def _approximate(mean: Scalar, variance: Scalar, skew: Scalar, uniform: Scalar) 
 
 @kernel
 def draw_binomials(counts: Floats32, trials: Floats32, chances: Floats32, luck: Floats32) -> None:
-    """A loop of its own: inside a larger kernel, the compiler gives up vectorising it."""
+    """A method that no mean needs is not run. `counts` must be none of the others.
+
+    Inside a larger kernel, the compiler would give up vectorising these loops.
+    """
+    small = 0
     for k in range(len(counts)):
-        counts[k] = binomial(trials[k], chances[k], luck[k])
+        small += trials[k] * _lesser(chances[k]) < _EXACT_BELOW
+    if small < len(counts):
+        for k in range(len(counts)):
+            counts[k] = _large_binomial(trials[k], chances[k], luck[k])
+    if small:
+        for k in range(len(counts)):
+            few = _small_binomial(trials[k], chances[k], luck[k])
+            counts[k] = few if trials[k] * _lesser(chances[k]) < _EXACT_BELOW else counts[k]
+
+
+@kernel
+def draw_poissons(counts: Floats32, means: Floats32, luck: Floats32) -> None:
+    small = 0
+    for k in range(len(counts)):
+        small += means[k] < _EXACT_BELOW
+    if small < len(counts):
+        for k in range(len(counts)):
+            counts[k] = _large_poisson(means[k], luck[k])
+    if small:
+        for k in range(len(counts)):
+            few = _small_poisson(means[k], luck[k])
+            counts[k] = few if means[k] < _EXACT_BELOW else counts[k]

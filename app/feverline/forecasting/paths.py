@@ -9,7 +9,7 @@ import numpy as np
 from feverline.domain.arrays import Floats, Floats32
 from feverline.epidemics.reported import ReportedModel
 from feverline.epidemics.reporting.reports import Reports
-from feverline.filtering.counts import EXACT_BELOW, large_poisson, small_poisson
+from feverline.filtering.counts import draw_poissons
 from feverline.filtering.kernels import clamp, f32, kernel, normal_quantile
 from feverline.filtering.particle_filter import Cloud, run_filter
 from feverline.filtering.randomness import Purpose, RandomStream
@@ -92,18 +92,9 @@ def _make_gamma(draws: Floats32, variances: Floats) -> None:
 
 @kernel
 def _make_poisson(draws: Floats32, levels: Floats32, scales: Floats, luck: Floats32) -> None:
-    """Most regions' means are all small or all large, and need only one of the two methods."""
     means = np.empty(draws.shape[1], np.float32)
     for row in range(len(draws)):
-        values, level, scale, uniform = draws[row], levels[row], f32(scales[row]), luck[row]
-        small = 0
+        values, level, scale = draws[row], levels[row], f32(scales[row])
         for k in range(len(values)):
             means[k] = clamp(values[k] * level[k] * scale, f32(0), f32(1e17))
-            small += means[k] < EXACT_BELOW
-        if small < len(values):
-            for k in range(len(values)):
-                values[k] = large_poisson(means[k], uniform[k])
-        if small:
-            for k in range(len(values)):
-                few = small_poisson(means[k], uniform[k])
-                values[k] = few if means[k] < EXACT_BELOW else values[k]
+        draw_poissons(values, means, luck[row])
