@@ -41,6 +41,7 @@ class Nation:
     """
 
     kind: ClassVar[str] = "monitors"
+    import_options: ClassVar[tuple[str, ...]] = ()
     folder: Path
     regions: int
     days: int
@@ -89,7 +90,7 @@ class Nation:
                 file.write(self.csv(self.rows(HISTORY_ENDS - timedelta(back)), not file.tell()))
         options = f"--monitor={MONITOR}", f"--regions={regions}", "--target=visits", "--country=US"
         started = time.perf_counter()
-        self.run("import", counts, *options)
+        self.run("import", counts, *options, *self.import_options)
         seconds = time.perf_counter() - started
         counts.unlink()
         (self.folder / "key").write_text(self.run("key", "create", "benchmark", "--role=admin"))
@@ -203,7 +204,7 @@ class Nation:
 class Collection(Nation):
     """One stream, by syndrome and age. Districts of 25 counties make up one state."""
 
-    kind: ClassVar[str] = "collections"
+    kind, import_options = "collections", ("--syndrome=syndrome", "--group=group")
     syndromes: int = 10
 
     def rows(
