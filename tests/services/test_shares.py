@@ -106,6 +106,24 @@ def test_a_long_first_load_has_early_results_and_they_are_final(service, expecte
     assert sorted(each["region"] for each in service.items("alarms")) == sorted(KEYS)
 
 
+def test_a_long_first_load_shows_a_region_before_the_panel_and_then_corrects_it(
+    service, expected, monkeypatch
+):
+    monkeypatch.setattr(job, "_MOST_OBSERVATIONS_IN_ONE_ROUND", 100)
+    monkeypatch.setattr(rounds, "_PROVISIONAL_REGIONS", 1)
+    service.post(HISTORY)
+    job.advance_monitor(service.installation, "fever", lambda: bool(service.items("alarms")))
+    (early, decisions), alarms = everything(service, "fever"), service.items("alarms")
+    assert (early["big"][0], early["middling"]) == (expected[0]["big"][0], [[], [], []])
+    assert early["big"][1] not in ([], expected[0]["big"][1])
+    assert (decisions["big"], service.get("status")["pending"]) == (expected[1]["big"], len(KEYS))
+    service.work()
+    assert (service.get("status")["pending"], everything(service, "fever")) == (0, expected)
+    assert [it for it in service.items("alarms") if it["region"] == "big"] == alarms
+    decided = [service.items("regions/big/decisions", it) for it in ("fever", "twin")]
+    assert len(decided[0]) == len(decided[1])
+
+
 @pytest.mark.parametrize("has_trees", [False, True])
 @pytest.mark.parametrize("groups", [[], [{"key": "young"}, {"key": "old"}]])
 def test_no_round_concludes_a_region_before_all_that_it_rests_on(monkeypatch, has_trees, groups):

@@ -1,8 +1,10 @@
 """Keeping a monitor's quality flags true to its values and its settings."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from datetime import date
+from threading import Lock
 
 import numpy as np
 from sqlalchemy import Connection
@@ -15,10 +17,17 @@ from feverline.epidemics.habits.flags import find_flags
 from feverline.pipeline.aggregation import Sums
 from feverline.store.monitors.monitors import StoredMonitor
 from feverline.store.observations import array_cache, flags, observations
+from feverline.store.updates import progress
 
 _REGIONS_AT_ONCE = 200
 _FLAGS_KEPT = 20
 _NOTHING = np.zeros((0, 5))
+_HOUR_SECONDS = 3600
+# Dry runs hold no lock, and many at once would leave a process's pages no time.
+_TURN = Lock()
+
+# Flags, by all that they were found from.
+FoundFlags = dict[tuple[object, ...], list[Flag]]
 
 
 @dataclass(frozen=True)
@@ -31,15 +40,22 @@ class _Change:
 
 
 class Flagger:
-    """One batch's, made before any of it is stored. The transaction must hold the monitor's lock.
+    """One batch's, made before any of it is stored. To store, it must hold the monitor's lock.
 
-    `count` flags came with the batch, and `newest` has some of them.
+    `count` flags came with the batch, and `newest` has some of them. `found` is used and added to,
+    so a dry run can do the work beforehand.
     """
 
     def __init__(
-        self, connection: Connection, monitor: StoredMonitor, *, is_dry_run: bool = False
+        self,
+        connection: Connection,
+        monitor: StoredMonitor,
+        *,
+        is_dry_run: bool = False,
+        found: FoundFlags | None = None,
     ) -> None:
         self._connection, self._monitor, self._is_dry_run = connection, monitor, is_dry_run
+        self._found = found
         self._batch = observations.latest_batch(connection, monitor.id)
         self._changes: dict[str, _Change] = {}
         self.count, self.newest = 0, list[Flag]()
@@ -64,23 +80,41 @@ class Flagger:
         changes = {key: it for key, it in self._changes.items() if key in monitor.regions}
         self._changes = {}
         ids = [monitor.region_ids[key] for key in changes]
+        before, found = flags.of_regions(connection, monitor, ids), self._flags_after(changes)
+        for key, change in changes.items():
+            self._tally(found[key], before[key], change)
+        if not self._is_dry_run:
+            changed = {key: it for key, it in found.items() if set(it) != set(before[key])}
+            flags.replace(connection, monitor, changed)
+
+    def _flags_after(self, changes: Mapping[str, _Change]) -> dict[str, list[Flag]]:
+        if self._found is None:
+            return self._find(changes)
+        monitor, found = self._monitor, self._found
+        ids = {key: monitor.region_ids[key] for key in changes}
+        versions = progress.data_versions(self._connection, ids.values())
+        inputs = {
+            key: (ids[key], versions[ids[key]], monitor.revision, *_contents(it.added))
+            for key, it in changes.items()
+        }
+        with _TURN if self._is_dry_run else nullcontext():
+            fresh = self._find({key: it for key, it in changes.items() if inputs[key] not in found})
+        found |= {inputs[key]: it for key, it in fresh.items()}
+        return {key: found[it] for key, it in inputs.items()}
+
+    def _find(self, changes: Mapping[str, _Change]) -> dict[str, list[Flag]]:
+        monitor, found = self._monitor, {}
         strata = [monitor.region_ids[it] for it in monitor.hierarchy.strata_in(changes)]
-        stored = array_cache.load(connection, strata, self._batch)
-        before, changed = flags.of_regions(connection, monitor, ids), {}
+        stored = array_cache.load(self._connection, strata, self._batch)
         for key, change in changes.items():
             own = {}
             for it in monitor.hierarchy.strata_in([key]):
                 tables = (stored[monitor.region_ids[it]].table, change.added.get(it, _NOTHING))
                 own[it] = array_cache.revisions_of(monitor, np.vstack(tables))
             revisions = Sums(monitor.configuration, own).of(key)
-            found = find_flags(
-                monitor.regions[key], revisions, monitor.configuration.overrides_of(key)
-            )
-            if set(found) != set(before[key]):
-                changed[key] = found
-            self._tally(found, before[key], change)
-        if not self._is_dry_run:
-            flags.replace(connection, monitor, changed)
+            overrides = monitor.configuration.overrides_of(key)
+            found[key] = find_flags(monitor.regions[key], revisions, overrides)
+        return found
 
     def _tally(self, found: Sequence[Flag], before: Sequence[Flag], change: _Change) -> None:
         """A habit that merely goes on is no news."""
@@ -96,6 +130,14 @@ class Flagger:
         # A stray date would never be among the newest.
         self.newest.sort(key=lambda it: (it.kind == "stray_date", it.through), reverse=True)
         del self.newest[_FLAGS_KEPT:]
+
+
+def _contents(added: Mapping[str, Floats]) -> list[tuple[str, bytes, bytes]]:
+    """A row without `as_of` is stamped a little later than in the dry run. No flag minds."""
+    return [
+        (key, it[:, :-1].tobytes(), (it[:, -1] // _HOUR_SECONDS).tobytes())
+        for key, it in added.items()
+    ]
 
 
 def flag_again(connection: Connection, monitor: StoredMonitor, regions: Collection[str]) -> None:

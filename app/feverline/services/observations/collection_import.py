@@ -19,7 +19,7 @@ from feverline.formats.table import Content
 from feverline.services.installation import Installation
 from feverline.services.monitors import collections
 from feverline.services.monitors.configure import configure
-from feverline.services.observations.importing import Imported, store_reading
+from feverline.services.observations.importing import Imported, flags_ahead, store_reading
 from feverline.store.monitors import monitors
 
 
@@ -38,7 +38,8 @@ def import_collection(
     require_key(collection, "monitor")
     with installation.database.reading() as connection:
         find = collections.members_of if choices else collections.require_members
-        known = [each.configuration for each in find(connection, collection).values()]
+        members = find(connection, collection)
+    known = [each.configuration for each in members.values()]
     regions = [*(known[0].regions if known else ()), *(choices.regions if choices else ())]
     with readings_by_syndrome(
         content,
@@ -50,6 +51,11 @@ def import_collection(
     ) as readings:
         if choices and not readings:
             raise InvalidInputError.because("there are no observations")
+        found = {
+            syndrome: flags_ahead(installation, member.key, reading, None)
+            for syndrome, reading in readings.items()
+            if (member := members.get(slug(syndrome))) and not (choices or is_dry_run)
+        }
         try:
             with installation.database.writing() as connection:
                 # All are set up first, so that each finds the regions that any of them brings.
@@ -64,6 +70,7 @@ def import_collection(
                         source,
                         choices and _for_member(choices, {}),
                         is_dry_run=is_dry_run,
+                        found_flags=found.get(syndrome),
                     )
                     done[key] = replace(stored, is_new=is_new)
                 if is_dry_run:

@@ -25,12 +25,16 @@ from feverline.formats.source import FILE_LIMITS, Limits
 from feverline.formats.table import Content
 from feverline.services.installation import Installation
 from feverline.services.monitors.configure import configure
+from feverline.services.monitors.flagging import FoundFlags
 from feverline.services.observations.import_summary import ImportSummary, summarise
 from feverline.services.observations.ingest import Batch, Intake
 from feverline.store.monitors import monitors
 from feverline.store.monitors.monitors import StoredMonitor
 from feverline.store.observations import batches, revisions
 from feverline.store.observations.running_totals import SentTotals
+
+# Judgements. With fewer regions the lock is brief anyway; with more dates, flags are not the cost.
+_FEWEST_REGIONS_AHEAD, _MOST_DATES_AHEAD = 10, 31
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,7 @@ def import_reading(
     on_progress: Callable[[int], None] = lambda _values: None,
 ) -> Imported:
     """One transaction: a refused file leaves no monitor behind either."""
+    found = None if is_dry_run else flags_ahead(installation, key, reading, choices)
     try:
         with installation.database.writing() as connection:
             done = store_reading(
@@ -90,6 +95,7 @@ def import_reading(
                 source,
                 choices,
                 is_dry_run=is_dry_run,
+                found_flags=found,
                 on_progress=on_progress,
             )
             if is_dry_run:
@@ -97,6 +103,24 @@ def import_reading(
     except IntegrityError:
         raise ConflictError("another request was creating this monitor; try again") from None
     return done
+
+
+def flags_ahead(
+    installation: Installation, key: str, reading: Reading, choices: Choices | None
+) -> FoundFlags | None:
+    """Flags are most of the work on a routine report, so a dry run finds them without the lock."""
+    if len(reading.regions) < _FEWEST_REGIONS_AHEAD or len(reading.dates) > _MOST_DATES_AHEAD:
+        return None
+    with installation.database.reading() as connection:
+        if (stored := monitors.find(connection, key)) is None:
+            return None
+        fitted, now = fit(key, reading, choices, stored.configuration), installation.clock()
+        if fitted.monitor is not stored.configuration:
+            return None
+        totals, found = SentTotals(connection, stored.id, now), FoundFlags()
+        batch = _batch_of(reading, fitted, choices, _destination(connection, stored, totals, now))
+        Intake(installation, connection, stored, "", is_dry_run=True, found_flags=found).take(batch)
+    return found
 
 
 def store_reading(
@@ -108,6 +132,7 @@ def store_reading(
     choices: Choices | None,
     *,
     is_dry_run: bool,
+    found_flags: FoundFlags | None = None,
     on_progress: Callable[[int], None] = lambda _values: None,
 ) -> Imported:
     """Without `choices` the monitor must exist, and gains only groups. Roll a dry run back."""
@@ -118,15 +143,10 @@ def store_reading(
         stored = configure(installation, connection, key, fitted.monitor, may_share=bool(choices))
     now = installation.clock()
     totals = SentTotals(connection, stored.id, now)
-    batch = Batch(
-        reading.by_region(
-            fitted.regions, fitted.streams, _destination(connection, stored, totals, now)
-        ),
-        weekdays_of(reading, fitted.streams),
-        reading.explained,
-        choices.periods if choices else (),
+    batch = _batch_of(reading, fitted, choices, _destination(connection, stored, totals, now))
+    intake = Intake(
+        installation, connection, stored, source, is_dry_run=is_dry_run, found_flags=found_flags
     )
-    intake = Intake(installation, connection, stored, source, is_dry_run=is_dry_run)
     tally = intake.take(batch, on_progress)
     kept = {} if is_dry_run else totals.for_summary()
     if kept and not tally.batch_id:
@@ -136,6 +156,17 @@ def store_reading(
     if tally.batch_id:
         batches.change(connection, tally.batch_id, summary=summary.model_dump(mode="json") | kept)
     return Imported(fitted, before is None, summary)
+
+
+def _batch_of(
+    reading: Reading, fitted: Fitted, choices: Choices | None, destination: Destination
+) -> Batch:
+    return Batch(
+        reading.by_region(fitted.regions, fitted.streams, destination),
+        weekdays_of(reading, fitted.streams),
+        reading.explained,
+        choices.periods if choices else (),
+    )
 
 
 def _destination(

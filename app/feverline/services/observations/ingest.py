@@ -1,10 +1,11 @@
 """Taking in a batch of observations, a region at a time: all of it or none."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from functools import partial
+from itertools import groupby, islice
 
 from sqlalchemy import Connection
 
@@ -24,7 +25,7 @@ from feverline.domain.versions import Latest, content_of, corrections, latest_of
 from feverline.formats.monitor_inference import with_groups
 from feverline.services.installation import Installation
 from feverline.services.monitors.configure import configure
-from feverline.services.monitors.flagging import Flagger
+from feverline.services.monitors.flagging import Flagger, FoundFlags
 from feverline.store.monitors import monitors
 from feverline.store.monitors.monitors import StoredMonitor
 from feverline.store.observations import batches, flags, observations, revisions
@@ -34,6 +35,8 @@ from feverline.store.updates import progress
 # Weekly totals that follow a feed's earlier reports are a change of its habits.
 _EARLIER_REPORTS = timedelta(weeks=5)
 _FEW_REGIONS = 20
+# Summed over regions. It bounds the memory, and a statement's parameters.
+_DAYS_READ_AT_ONCE = 500
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,7 @@ def ingest(
 
 
 class Intake:
-    """The transaction must hold the monitor's lock. A dry run only checks and counts."""
+    """The transaction must hold the monitor's lock, but for a dry run, which only reads."""
 
     def __init__(
         self,
@@ -105,6 +108,7 @@ class Intake:
         source: str,
         *,
         is_dry_run: bool = False,
+        found_flags: FoundFlags | None = None,
     ) -> None:
         self._installation, self._connection, self._monitor = installation, connection, monitor
         self._now, self._is_dry_run = installation.clock(), is_dry_run
@@ -114,7 +118,7 @@ class Intake:
         self._news = Appender(connection, monitor, partial(new_batch, is_correction=False))
         self._corrections = Appender(connection, monitor, partial(new_batch, is_correction=True))
         self._changed: set[str] = set()
-        self._flagger = Flagger(connection, monitor, is_dry_run=is_dry_run)
+        self._flagger = Flagger(connection, monitor, is_dry_run=is_dry_run, found=found_flags)
         self._target_dates: set[date] = set()
         self._tally = Tally()
         # For each daily count, a row from each region, while all look like weekly totals.
@@ -126,12 +130,13 @@ class Intake:
         week_ends = self._week_ends(batch.weekdays, settled)
         rules = Rules(configuration.streams, configuration.regions, week_ends, self._now)
         problems: list[Problem] = []
-        for rows in batch.regions:
+        for rows, stored in self._with_versions(batch.regions):
             problems += rules.problems(rows)
             if len(problems) >= ENOUGH_PROBLEMS:
                 break
             if not problems:
-                self._take_region([it.in_stratum() for it in rows] if rows[0].group else rows)
+                in_stratum = [it.in_stratum() for it in rows] if rows[0].group else rows
+                self._take_region(in_stratum, stored)
             tally.received, tally.repeated = tally.received + len(rows), rules.repeats
             on_progress(tally.received)
         problems = problems or [
@@ -177,11 +182,25 @@ class Intake:
                 week_ends[stream] = weekday
         return week_ends
 
-    def _take_region(self, rows: list[Observation]) -> None:
-        region, tally = rows[0].region, self._tally
-        days = [row.date for row in rows]
-        dates = (min(days), max(days))
-        stored = self._versions(region, dates, only_standing=self._any_undone)
+    def _with_versions(
+        self, regions: Iterable[list[Observation]]
+    ) -> Iterator[tuple[list[Observation], list[Observation]]]:
+        """Each stratum's rows, and what is stored of their dates. Short ones are read together."""
+        for dates, alike in groupby(regions, _span_of):
+            at_once = max(1, _DAYS_READ_AT_ONCE // ((dates[1] - dates[0]).days + 1))
+            while some := list(islice(alike, at_once)):
+                keys = [rows[0].in_stratum().region for rows in some]
+                stored = revisions.of_regions(
+                    self._connection,
+                    self._monitor,
+                    [key for key in keys if key in self._monitor.region_ids],
+                    dates=dates,
+                    only_standing=self._any_undone,
+                )
+                yield from zip(some, (stored.get(key, []) for key in keys), strict=True)
+
+    def _take_region(self, rows: list[Observation], stored: list[Observation]) -> None:
+        region, tally, dates = rows[0].region, self._tally, _span_of(rows)
         news, latest = news_in(rows, stored, self._now)
         tally.stored += len(news)
         if not news:
@@ -283,6 +302,11 @@ class Intake:
         if len(monitor.regions) > _FEW_REGIONS and not total_among(read(last, last).get(last, {})):
             return monitor
         return with_total_marked(monitor, read(last - LOOKED_AT, last))
+
+
+def _span_of(rows: Sequence[Observation]) -> tuple[date, date]:
+    days = [row.date for row in rows]
+    return min(days), max(days)
 
 
 def _period_problem(row: Observation) -> Problem:

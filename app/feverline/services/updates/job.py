@@ -5,8 +5,8 @@ can be cut off, repeated or run twice at once: every write is guarded by that da
 
 It filters the regions whose data changed. Then it concludes those whose results rest on one that
 was filtered since: the region itself, a neighbour, one of the panel, or one of its tree. A long
-first load does both in several rounds. Last, it scans for clusters and pages for the events that it
-found.
+first load does both in several rounds, after a provisional one. Last, it scans for clusters and
+pages for the events that it found.
 """
 
 import logging
@@ -29,7 +29,7 @@ from feverline.services.monitors.flagging import flag_again
 from feverline.services.notices.delivery import release_held
 from feverline.services.updates.across_regions import factors_for, scan
 from feverline.services.updates.kept import record_in
-from feverline.services.updates.rounds import Round, rounds_of
+from feverline.services.updates.rounds import Round, provisional_round, rounds_of
 from feverline.services.updates.shares import LARGEST_SHARE, SharedStages
 from feverline.services.updates.snapshot import Snapshot
 from feverline.services.updates.stages import Stages, StoppedError
@@ -113,6 +113,7 @@ class _Job:
     ) -> None:
         self._installation, self._database = installation, installation.database
         self._snapshot, self._monitor, self._before = snapshot, snapshot.monitor, progress
+        self._keys = [key for key in self._monitor.strata if progress[key].changed]
         self._pending = {key for key, each in progress.items() if each.is_pending}
         self._is_joint = registration_of(self._monitor.configuration).is_joint
         self._here = Stages(installation, snapshot, should_stop, remembers=True)
@@ -123,18 +124,16 @@ class _Job:
         )
 
     def run(self) -> None:
-        keys = [key for key in self._monitor.strata if self._before[key].changed]
+        keys = self._keys
         changed = [key for key in keys if self._before[key].needs_filtering]
         usable, due, panel_version = set(keys), list[str](), 0
-        for to_filter, ready in self._rounds(changed):
-            if to_filter:
-                self._stages_for(to_filter).filter(keys if self._is_joint else to_filter)
-            progress = self._progress()
-            left = {key for key in to_filter if progress[key].filtered < self._snapshot.version}
-            if any(not progress[key].error for key in left):
-                # A share failed or was cancelled, or the configuration has changed.
-                raise StoppedError
-            usable -= left
+        rounds: Iterable[Round] = [Round(changed, list(self._monitor.strata))]
+        if not self._is_joint and self._has_unfiltered(changed, _MOST_OBSERVATIONS_IN_ONE_ROUND):
+            done = self._show_first_regions(set(changed))
+            rounds = rounds_of(self._monitor.configuration, [k for k in changed if k not in done])
+        for to_filter, ready in rounds:
+            progress, failed = self._filter(to_filter)
+            usable -= failed
             panel = self._panel(usable)
             panel_version = max((progress[key].filtered for key in panel), default=0)
             if due := self._due([key for key in ready if key in usable], progress, panel_version):
@@ -148,10 +147,29 @@ class _Job:
         if all(progress[key].is_pending for key in unfinished):
             self._settle(unfinished)
 
-    def _rounds(self, changed: list[str]) -> Iterable[Round]:
-        if not self._is_joint and self._has_unfiltered(changed, _MOST_OBSERVATIONS_IN_ONE_ROUND):
-            return rounds_of(self._monitor.configuration, changed)
-        return [Round(changed, list(self._monitor.strata))]
+    def _filter(self, keys: Sequence[str]) -> tuple[Progress, set[str]]:
+        """Also returns those that failed."""
+        if keys:
+            self._stages_for(keys).filter(self._keys if self._is_joint else keys)
+        progress = self._progress()
+        left = {key for key in keys if progress[key].filtered < self._snapshot.version}
+        if any(not progress[key].error for key in left):
+            # A share failed or was cancelled, or the configuration has changed.
+            raise StoppedError
+        return progress, left
+
+    def _show_first_regions(self, changed: set[str]) -> set[str]:
+        """Without waiting for the panel. They stay due. Returns those that it filtered."""
+        to_filter, ready = provisional_round(self._monitor.configuration)
+        if any(self._before[key].filtered for key in ready):
+            return set()
+        to_filter = [key for key in to_filter if key in changed]
+        done = set(to_filter) - self._filter(to_filter)[1]
+        heard = self._heard_from(self._panel(done))
+        recalibration = recalibration_from(self._monitor.configuration, heard)
+        ready = [key for key in ready if key in done]
+        self._here.conclude(ready, (), recalibration, {}, is_final=False)
+        return done
 
     def _stages_for(self, keys: Sequence[str]) -> Stages | SharedStages:
         if self._is_joint:

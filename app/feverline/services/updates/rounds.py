@@ -10,6 +10,8 @@ from feverline.pipeline.fusion import needs_reconciling, panel_of
 
 # A judgement. Each round ends with idle helpers, so there are few, each twice the last.
 _FIRST_REGIONS = 4
+# With their neighbours, these take some ten seconds on two cores.
+_PROVISIONAL_REGIONS = 2
 
 
 class Round(NamedTuple):
@@ -17,6 +19,14 @@ class Round(NamedTuple):
 
     to_filter: list[str]
     ready: list[str]
+
+
+def provisional_round(monitor: Monitor) -> Round:
+    """It has all that the alarms of `ready` rest on, but little of what their forecasts do."""
+    hierarchy, coupling = hierarchy_of(monitor), coupling_of(monitor)
+    chosen = [each.key for each in panel_of(monitor)[:_PROVISIONAL_REGIONS]]
+    near = dict.fromkeys(other for key in chosen for other in (key, *coupling.neighbours(key)))
+    return Round([key for key in near if key in hierarchy.strata], chosen)
 
 
 def rounds_of(monitor: Monitor, changed: Sequence[str]) -> Iterator[Round]:

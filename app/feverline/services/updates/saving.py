@@ -84,14 +84,19 @@ class Saving:
         running_state.save(connection, "panel_record", whole)
 
     def conclusions(
-        self, with_news: Collection[str], connection: Connection, regions: Sequence[RegionWork]
+        self,
+        with_news: Collection[str],
+        is_final: bool,
+        connection: Connection,
+        regions: Sequence[RegionWork],
     ) -> None:
         """An alarm, its decision and its notices are one transaction."""
         locked = claim(connection, [each.stored.id for each in regions], self._version)
         mine = {each.stored.id: each for each in regions if each.stored.id in locked}
         found = {key: it.conclusions for key, it in mine.items()}
         parts = {key: _parts_of(it) if it else None for key, it in found.items()}
-        results.save(connection, parts, self._version)
+        # Readers keep nothing that has no version.
+        results.save(connection, parts, self._version if is_final else None)
         self._save_excesses(connection, mine)
         for region_id, each in mine.items():
             region = each.stored.region
@@ -106,7 +111,7 @@ class Saving:
                 fusion_inputs.save_notes(connection, region_id, _notes_of(each))
         is_scanned = IS_SCANNED.of(self._monitor)
         recent = {key: _packed(it) if is_scanned else None for key, it in found.items()}
-        fusion_inputs.save_concluded(connection, recent, self._version)
+        fusion_inputs.save_concluded(connection, recent, self._version if is_final else 0)
 
     def _save_excesses(self, connection: Connection, regions: Mapping[int, RegionWork]) -> None:
         """Old signals are left alone where the state that was stored with them still holds."""

@@ -89,6 +89,8 @@ class Stages:
         with_news: Collection[str],
         recalibration: Recalibration,
         factors: Factors,
+        *,
+        is_final: bool = True,
     ) -> None:
         for some in _in_groups(keys, self._at_once):
             regions, done = self._filtered(some), []
@@ -104,7 +106,7 @@ class Stages:
                     own = own or self._fusion_inputs([each]).get(each.key)
                     inputs = (heard | {each.key: own}) if own else heard
                     done.append(self._concluded(each, inputs, recalibration, factors))
-            self._write(done, partial(self._save.conclusions, with_news))
+            self._write(done, partial(self._save.conclusions, with_news, is_final))
         for parameters, used in self._maps.items():
             if used.method != "srmc":
                 detection_maps.request_map(self._installation, parameters)

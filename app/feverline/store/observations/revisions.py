@@ -1,6 +1,6 @@
 """Reading every version of a region's observations, which each report does for its weeks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 from functools import lru_cache
 from typing import Any
@@ -18,8 +18,8 @@ _stored = observations.c
 _NUMBERS = (_stored.value, _stored.denominator)
 # Naming the streams lets the index reach the dates.
 _VERSIONS = (
-    select(_stored.date, _stored.stream_id, *_NUMBERS, _stored.as_of)
-    .where(_stored.region_id == bindparam("region"))
+    select(_stored.region_id, _stored.date, _stored.stream_id, *_NUMBERS, _stored.as_of)
+    .where(_stored.region_id.in_(bindparam("regions", expanding=True)))
     .where(_stored.stream_id.in_(bindparam("streams", expanding=True)))
     .where(_stored.date.between(bindparam("first"), bindparam("last")))
 )
@@ -33,21 +33,33 @@ def of_region(
     dates: tuple[date, date] = (date.min, date.max),
     only_standing: bool = False,
 ) -> list[Observation]:
-    """Each comes after those that it supersedes.
+    found = of_regions(connection, monitor, [region], dates=dates, only_standing=only_standing)
+    return found[region]
+
+
+def of_regions(
+    connection: Connection,
+    monitor: StoredMonitor,
+    regions: Collection[str],
+    *,
+    dates: tuple[date, date],
+    only_standing: bool,
+) -> dict[str, list[Observation]]:
+    """Each version comes after those that it supersedes.
 
     `only_standing` leaves out the imports that were undone, and the rows that undid them.
     """
-    keys = {stream_id: key for key, stream_id in monitor.stream_ids.items()}
-    chosen = {"region": monitor.region_ids[region], "streams": list(keys)}
-    chosen |= {"first": dates[0], "last": dates[1]}
+    streams = {stream_id: key for key, stream_id in monitor.stream_ids.items()}
+    keys = {monitor.region_ids[key]: key for key in regions}
+    chosen = {"regions": list(keys), "streams": list(streams), "first": dates[0], "last": dates[1]}
     plain, scaled = _queries(monitor.id if only_standing else None)
-    rows = _in_millionths(connection, scaled, chosen)
-    return [
-        Observation(day, region, keys[stream], value, denominator, as_of)
-        for day, stream, value, denominator, as_of in (
-            connection.execute(plain, chosen).all() if rows is None else rows
-        )
-    ]
+    if (rows := _in_millionths(connection, scaled, chosen)) is None:
+        rows = [tuple(row) for row in connection.execute(plain, chosen)]
+    found: dict[str, list[Observation]] = {key: [] for key in regions}
+    for region_id, day, stream, value, denominator, as_of in rows:
+        key = keys[region_id]
+        found[key].append(Observation(day, key, streams[stream], value, denominator, as_of))
+    return found
 
 
 @lru_cache(maxsize=32)
@@ -57,7 +69,7 @@ def _queries(standing_in: int | None) -> tuple[Query, Query]:
         query = query.where(_stored.batch_id.not_in(void_batches(standing_in)))
     value, denominator = (cast(func.round(it * _MILLION), Integer) for it in _NUMBERS)
     is_exact = (value / _MILLION).is_(_stored.value) & (denominator / _MILLION).is_(_NUMBERS[1])
-    columns = _stored["as_of", "id", "date", "stream_id"]
+    columns = _stored["as_of", "id", "region_id", "date", "stream_id"]
     return query.order_by(_stored.as_of, _stored.id), query.with_only_columns(
         *columns, value.label("value"), denominator.label("denominator"), is_exact.label("is_exact")
     )
@@ -73,8 +85,8 @@ def _in_millionths(
     if not all(row[-1] for row in rows):
         return None
     return [
-        (date.fromisoformat(day), stream, _unscaled(value), _unscaled(below), moment_in(as_of))
-        for as_of, _, day, stream, value, below, _ in rows
+        (at, date.fromisoformat(day), stream, _unscaled(value), _unscaled(below), moment_in(as_of))
+        for as_of, _, at, day, stream, value, below, _ in rows
     ]
 
 

@@ -15,7 +15,7 @@ _IDS_AT_ONCE = 1000
 
 
 def save(
-    connection: Connection, parts: Mapping[int, Mapping[Part, object] | None], version: int
+    connection: Connection, parts: Mapping[int, Mapping[Part, object] | None], version: int | None
 ) -> None:
     """By region id; None removes a region's."""
     connection.execute(delete(results).where(results.c.region_id.in_(parts)))

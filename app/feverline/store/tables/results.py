@@ -22,7 +22,7 @@ results = Table(
     Column("forecast", JSON, nullable=False),
     Column("peak", JSON, nullable=False),
     Column("details", JSON(none_as_null=True)),
-    # That of the job that wrote them.
+    # That of the job that wrote them. Null if they are provisional.
     Column("version", BigInteger),
     # SQLite would have to read through the documents to reach a row's version.
     Index("ix_fl_results_versions", "region_id", "version"),

@@ -106,6 +106,11 @@ def mark_settled(connection: Connection, versions: Mapping[int, int]) -> None:
     )
 
 
+def data_versions(connection: Connection, region_ids: Collection[int]) -> dict[int, int]:
+    query = select(*regions.c["id", "data_version"]).where(_CHOSEN)
+    return dict(connection.execute(query, {"chosen": list(region_ids)}).all())
+
+
 def count_changed_since(connection: Connection, monitor_id: int, version: int) -> int:
     newer = (regions.c.monitor_id == monitor_id) & (regions.c.data_version > version)
     return connection.execute(select(func.count()).where(newer)).scalar_one()
