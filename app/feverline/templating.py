@@ -48,6 +48,7 @@ def sparkline(values: list[float], threshold: float | None) -> dict[str, Any]:
 environment = Environment(
     loader=FileSystemLoader(TEMPLATES),
     autoescape=True,
+    auto_reload=False,
     undefined=StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,

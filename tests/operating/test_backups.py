@@ -1,6 +1,7 @@
 import gzip
 import io
 import sqlite3
+import zlib
 from contextlib import ExitStack, closing
 from dataclasses import replace
 
@@ -166,11 +167,22 @@ def edited(content, tmp_path, statement):
     return gzip.compress(file.read_bytes())
 
 
+def is_whole(content):
+    try:
+        return bool(gzip.decompress(content))
+    except (OSError, EOFError, zlib.error):
+        return False
+
+
 @only_sqlite
 def test_a_file_that_is_damaged_foreign_or_newer_is_refused(desk, new_home, tmp_path):
     content, home = backup_of(desk.installation), new_home()
-    middle = len(content) // 2
-    flipped = content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
+    # A bit that says where to copy blanks from can change, and leave the same contents.
+    flips = (
+        content[:at] + bytes([content[at] ^ 1]) + content[at + 1 :]
+        for at in range(len(content) // 2, len(content))
+    )
+    flipped = next(each for each in flips if not is_whole(each))
     for bad, words in (
         (content[:-5], "damaged or cut short"),
         (flipped, "damaged or cut short"),

@@ -5,10 +5,12 @@ import threading
 import pytest
 from sqlalchemy import select, text
 
+from feverline.services.replays import jobs as replays
 from feverline.store.tables.alarms import decisions
 from feverline.store.tables.notices import attempts
+from feverline.store.tables.replays import look_backs
 from feverline.worker import housekeeping, runner
-from tests.support.data import rising, rows
+from tests.support.data import TODAY, rising, rows
 from tests.support.processes import eventually
 
 only_sqlite = pytest.mark.parametrize("backend", ["sqlite"])
@@ -40,6 +42,22 @@ def test_waiting_jobs_are_run_as_one_and_a_stopped_one_is_left_for_the_next_work
         assert service.client.get("/readyz").json()["workers"] == 1
     assert (calls, job_states(service)) == (["fever"], ["ENQUEUED"])
     assert service.client.get("/readyz").json()["workers"] == 0
+
+
+@only_sqlite
+@pytest.mark.slow
+def test_a_large_monitors_sum_is_replayed_in_another_process(service, monkeypatch):
+    monkeypatch.setattr(replays, "_MOST_STRATA_IN_A_SHORT_ONE", 1)
+    monkeypatch.setattr(replays, "replay_whole", lambda *_: 1 / 0)
+    service.create(regions=["north", "south"], particles=200)
+    service.load(rows(rising()) + rows(rising(), "south"))
+    service.client.get("/monitors/fever")
+    finished = select(*look_backs.c["error", "result"]).where(look_backs.c.progress.is_(None))
+    with runner.running_worker(service.installation):
+        eventually(lambda: service.execute(finished))
+    ((error, result),) = service.execute(finished)
+    assert error is None
+    assert result["reported"]["values"][str(TODAY)] == 2 * rising()[-1]
 
 
 @only_sqlite

@@ -2,6 +2,7 @@ from datetime import date, timedelta
 
 import pytest
 
+from feverline.web.api import results
 from tests.support.data import TODAY, configuration, counts, rising, rows
 
 
@@ -139,3 +140,15 @@ def test_a_sudden_drop_is_flagged_in_the_status_and_on_the_page(service):
     (flag,) = service.get("status")["regions"][0]["flags"]
     assert flag["kind"] == "sudden_drop"
     assert "left the feed" in service.client.get("/monitors/fever/regions/north").text
+
+
+def test_a_status_is_shared_only_while_many_regions_wait(service, monkeypatch):
+    monkeypatch.setattr(results, "MANY_WAITING", 1)
+    monkeypatch.setattr(results, "_BUSY_SECONDS", 3600)
+    service.create("many", regions=["north", "south", "west"], particles=100)
+    pending = []
+    for region in ("north", "south", "west"):
+        service.post(rows([5] * 30, region), "many")
+        pending.append(service.get("status", "many")["pending"])
+    monkeypatch.setattr(results, "_BUSY_SECONDS", 0)
+    assert [*pending, service.get("status", "many")["pending"]] == [1, 2, 2, 3]

@@ -1,12 +1,12 @@
 """Results in the form in which they are stored and served."""
 
-import math
 from collections.abc import Sequence
 from datetime import date
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, Field, TypeAdapter
+from pydantic_core import from_json, to_json
 
 from feverline.detection.live_map import MapParameters
 from feverline.detection.thresholds import Intensity
@@ -133,30 +133,36 @@ def estimate_on(estimates: DailyEstimates, day: int) -> Estimate:
 
 
 def estimates_on(estimates: DailyEstimates, days: Sequence[int]) -> list[dict[str, Any]]:
-    """Each is an `Estimate`'s fields. Making models of years of them is slow."""
+    """Each is an `Estimate`'s fields."""
+    items = from_json(b"[%s]" % estimates_as_json(estimates, days))
+    return [it | {"date": day} for it, day in zip(items, dates_of(days), strict=True)]
+
+
+def estimates_as_json(estimates: DailyEstimates, days: Sequence[int]) -> bytes:
+    """`Estimate`s, with commas between them. Making models of years of them is slow."""
+    if not days:
+        return b""
     slots = np.array(days, np.int64) - estimates.first_day
     rows = estimates.rows[slots]
-
-    def bands(field: str) -> list[Quantiles]:
-        return [dict(zip(_BAND_NAMES, row, strict=True)) for row in tidied(rows[field])]
-
-    def optional(field: str) -> list[float | None]:
-        return [None if math.isnan(value) else value for value in tidied(rows[field])]
-
     columns = {
-        "date": dates_of(days),
-        "quantiles": bands("level"),
-        "probability": tidied(estimates.probability[slots]),
-        "threshold": tidied(rows["threshold"]),
-        "growth_rate": bands("growth"),
-        "reproduction_number": bands("reproduction"),
-        "infections": bands("infections"),
-        "probability_rising": tidied(rows["probability_rising"]),
-        "effective_sample_size": optional("effective_size"),
-        "log_likelihood": optional("log_likelihood"),
+        "quantiles": rows["level"],
+        "probability": estimates.probability[slots],
+        "threshold": rows["threshold"],
+        "growth_rate": rows["growth"],
+        "reproduction_number": rows["reproduction"],
+        "infections": rows["infections"],
+        "probability_rising": rows["probability_rising"],
+        "effective_sample_size": rows["effective_size"],
+        "log_likelihood": rows["log_likelihood"],
     }
-    items = zip(*columns.values(), strict=True)
-    return [dict(zip(columns, each, strict=True)) for each in items]
+    # The first column keeps a place for the date.
+    table = np.column_stack([slots, *columns.values()])
+    values = tidied(table.ravel())
+    values[:: table.shape[1]] = dates_of(days)
+    band = dict.fromkeys(_BAND_NAMES)
+    blank = {"date": None} | {name: band if it.ndim > 1 else None for name, it in columns.items()}
+    form = b",".join([to_json(blank).replace(b"null", b"%s")] * len(days))
+    return form % tuple(to_json(values, inf_nan_mode="null")[1:-1].split(b","))
 
 
 def forecast_of(outlook: Outlook) -> Forecast:

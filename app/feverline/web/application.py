@@ -34,7 +34,7 @@ from feverline.web.observing import Observer
 from feverline.web.pages.recent import RecentOverviews
 from feverline.web.prefix import PathPrefix
 from feverline.web.problems import MEDIA_TYPE, ProblemDocument, handle_errors
-from feverline.web.read_limiter import ReadLimiter
+from feverline.web.turns import ReadsInTurn, Turns
 
 # The gate checks the key. This only declares it in the OpenAPI document.
 _TAKES_A_KEY = [Depends(HTTPBearer(auto_error=False))]
@@ -85,10 +85,11 @@ def create_application(installation: Installation, *, has_worker: bool = False) 
     )
     application.state.installation = installation
     application.state.recent_overviews = RecentOverviews()
+    application.state.turns = turns = Turns(is_database_embedded=installation.database.is_sqlite)
     application.state.has_worker = has_worker
     application.state.metrics = registry = CollectorRegistry()
     # The last one added is the first to see a request.
-    application.add_middleware(ReadLimiter)
+    application.add_middleware(ReadsInTurn, turns=turns)
     application.add_middleware(Gate, installation=installation)
     application.add_middleware(Observer, registry=registry)
     if prefix:

@@ -1,7 +1,7 @@
 """A worker's helper processes, which run the jobs of the share queue, one at a time each.
 
-They are processes because Python runs one thread at a time, and they yield the processor so that
-pages stay quick. They start when there is work, and end when there has been none for a while.
+They are processes because Python runs one thread at a time. They start when there is work, and end
+when there has been none for a while.
 
 A helper may end at any moment, and is stopped by being killed: its writes are transactions, and
 housekeeping puts the share that it owned back in the queue.
@@ -9,26 +9,21 @@ housekeeping puts the share that it owned back in the queue.
 
 import gc
 import logging
-import os
-import signal
 import threading
 import time
 from itertools import count
-from multiprocessing import get_context, parent_process
 from multiprocessing.process import BaseProcess
 from uuid import uuid4
 
 from dbos import DBOS
-from sqlalchemy.exc import DBAPIError
 
 from feverline.services.installation import Installation
-from feverline.services.operations import logs
 from feverline.services.updates.shares import do_share, usable_cores
-from feverline.settings import Settings
 from feverline.store import transient_errors
 from feverline.worker.engine import configure_engine
 from feverline.worker.jobs import Jobs, listed, register_workflow
-from feverline.worker.queue import SHARE, open_installation
+from feverline.worker.processes import start_child
+from feverline.worker.queue import SHARE
 
 logger = logging.getLogger(__name__)
 
@@ -38,8 +33,6 @@ _POLL_SECONDS, _IDLE_POLL_SECONDS = 2.0, 0.1
 _IDLE_SECONDS, _STRANDED_SECONDS = 300, 10
 # The engine frees a helper's place a moment after its share ends, and would not look till its poll.
 _WAKINGS, _SECONDS_BETWEEN_WAKINGS = 10, 0.01
-# More, and anything else that is busy on the machine would hold alarms up.
-_NICENESS = 4
 # A share's objects all live until its end, so collecting earlier finds nothing.
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000
 _SHARES_BETWEEN_FULL_COLLECTIONS = 100
@@ -70,7 +63,7 @@ def keep_helpers(
             if len(helpers) < wanted and listed(["ENQUEUED"], SHARE, limit=1):
                 while len(helpers) < wanted:
                     jobs.helpers.add(helper_id := f"{worker_id}/{uuid4().hex[:12]}")
-                    helpers[helper_id] = _started(installation.settings, helper_id)
+                    helpers[helper_id] = start_child(installation.settings, _help, helper_id)
                 stopping.wait(_PAUSE_SECONDS)
         except Exception as error:
             logger.warning("No helper process was started: %s", transient_errors.described(error))
@@ -81,33 +74,8 @@ def keep_helpers(
         each.join()
 
 
-def _started(settings: Settings, helper_id: str) -> BaseProcess:
-    process = get_context("spawn").Process(target=_help, args=(settings, helper_id), daemon=True)
-    process.start()
-    return process
-
-
-def _help(settings: Settings, helper_id: str) -> None:
-    logs.start_logging(settings)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if hasattr(os, "nice"):
-        os.nice(_NICENESS)
-    threading.Thread(target=_end_with_the_worker, daemon=True).start()
-    try:
-        with open_installation(settings) as installation:
-            _Helper(installation, helper_id).run()
-    except DBAPIError as error:
-        logger.warning("A helper process has ended: %s", transient_errors.described(error))
-    except Exception:
-        logger.exception("A helper process failed")
-    # Not waiting for the engine's threads, which could take another share.
-    os._exit(0)
-
-
-def _end_with_the_worker() -> None:
-    if parent := parent_process():
-        parent.join()
-        os._exit(0)
+def _help(installation: Installation, helper_id: str) -> None:
+    _Helper(installation, helper_id).run()
 
 
 class _Helper:

@@ -111,8 +111,12 @@ def _share_prefix(monitor_id: int) -> str:
 
 
 def _is_worth_logging(record: logging.LogRecord) -> bool:
-    """DBOS looks for our database from the one named postgres, which a pooler need not offer."""
-    return "to verify existence of" not in str(record.msg)
+    """DBOS looks for our database from the one named postgres, which a pooler need not offer.
+
+    And a share that is cancelled just as it starts does no harm.
+    """
+    is_cancelled = record.exc_info and f"Awaited workflow {SHARE}-" in str(record.exc_info[1])
+    return not is_cancelled and "to verify existence of" not in str(record.msg)
 
 
 @contextmanager

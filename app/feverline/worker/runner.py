@@ -13,7 +13,7 @@ from feverline.services.installation import Installation
 from feverline.services.notices.delivery import deliver_due
 from feverline.services.observations.pulls import run_pull
 from feverline.services.operations.heartbeat import send_heartbeat
-from feverline.services.replays.jobs import look_back
+from feverline.services.replays.jobs import is_long, look_back
 from feverline.services.results.detection_maps import solve_map
 from feverline.services.updates.job import advance_monitor, queue_outdated
 from feverline.store import transient_errors
@@ -23,6 +23,7 @@ from feverline.worker.engine import configure_engine
 from feverline.worker.helpers import keep_helpers, register_share_queue
 from feverline.worker.housekeeping import Housekeeper
 from feverline.worker.jobs import Jobs, listed
+from feverline.worker.processes import run_in_a_child
 from feverline.worker.queue import (
     ADVANCE,
     DELIVER,
@@ -104,6 +105,16 @@ def _solve_when_idle(installation: Installation, key: str, stopping: threading.E
         solve_map(installation, key)
 
 
+def _look_back(
+    installation: Installation, key: str, stopping: threading.Event, has_helpers: bool
+) -> None:
+    """In this process a long replay would slow every page, and keep the memory that it took."""
+    if has_helpers and is_long(installation, key):
+        run_in_a_child(installation.settings, look_back, key, stopping)
+    else:
+        look_back(installation, key, stopping.is_set)
+
+
 def _launch(
     installation: Installation,
     worker_id: str,
@@ -120,7 +131,7 @@ def _launch(
     jobs.register(HEARTBEAT, lambda _key: send_heartbeat(installation))
     jobs.register(SOLVE, lambda key: _solve_when_idle(installation, key, stopping))
     jobs.register(PULL, lambda pull: run_pull(installation, int(pull)))
-    jobs.register(LOOK_BACK, lambda key: look_back(installation, key, stopping.is_set))
+    jobs.register(LOOK_BACK, lambda key: _look_back(installation, key, stopping, has_helpers))
     DBOS.launch()
     register_share_queue()
     for queue, at_once in _JOBS_AT_ONCE.items():

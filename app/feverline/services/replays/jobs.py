@@ -29,6 +29,8 @@ _MOST_UNDER_WAY = 20
 _PRESUMED_LOST_AFTER = timedelta(minutes=15)
 _RETRY_AFTER = timedelta(minutes=1)
 _WHOLE_RENEWED_AFTER = timedelta(seconds=10)
+# Summing so many takes about as long as starting a process.
+_MOST_STRATA_IN_A_SHORT_ONE = 300
 _PROGRESS_SECONDS = 1.0
 
 Later = Callable[[Callable[[], None]], object]
@@ -138,7 +140,18 @@ class _StoppedError(Exception):
     pass
 
 
-def look_back(installation: Installation, key: str, should_stop: Callable[[], bool]) -> None:
+def is_long(installation: Installation, key: str) -> bool:
+    """Whether it is still to do, and reads every region of a large monitor."""
+    with installation.database.reading() as connection:
+        request = requests.find(connection, key)
+        if request is None or request.progress is None or request.date:
+            return False
+        return len(monitors.get(connection, request.monitor).strata) > _MOST_STRATA_IN_A_SHORT_ONE
+
+
+def look_back(
+    installation: Installation, key: str, should_stop: Callable[[], bool] = lambda: False
+) -> None:
     database, noted = installation.database, time.monotonic()
 
     def note(**columns: Unpack[ReplayChange]) -> None:

@@ -76,6 +76,7 @@ class Overview:
     failing_endpoints: Sequence[Failing]
     unanswered: Sequence[tuple[int, str]]
     paging_faults: PagingFaults
+    flags_since: date
     flagged_keys: frozenset[str]
     clusters: list[ClusterRecord]
 
@@ -185,9 +186,10 @@ def overview_of(connection: Connection, monitor: StoredMonitor, now: datetime) -
     unanswered = [(alarm, region) for alarm, region in waiting if region in monitor.strata]
     failing = failing_for(connection, monitor, now)
     faults, last = paging_faults(connection, monitor, now), last_date_of(connection, monitor, now)
-    flagged = frozenset(key for key, _ in flags.counts(connection, monitor, current_since(last)))
+    since = current_since(last)
+    flagged = frozenset(key for key, _ in flags.counts(connection, monitor, since))
     found = current_clusters(connection, status)
-    return Overview(status, streams, failing, unanswered, faults, flagged, found)
+    return Overview(status, streams, failing, unanswered, faults, since, flagged, found)
 
 
 def current_clusters(connection: Connection, status: MonitorStatus) -> list[ClusterRecord]:

@@ -11,6 +11,7 @@ from feverline.detection.episodes import CALM_BELOW
 from feverline.domain.monitor import Region
 from feverline.domain.reporting_schedule import STALE_AFTER
 from feverline.domain.strata import EVERYONE, region_of, stratum_key
+from feverline.epidemics.registry import registration_of
 from feverline.pipeline.daily_estimates import DailyEstimates
 from feverline.pipeline.model_results import Details, with_series
 from feverline.pipeline.region import ENGINE_VERSION
@@ -133,8 +134,8 @@ def load_peak(connection: Connection, monitor: StoredMonitor, region: str) -> Pe
 
 def load_details(connection: Connection, monitor: StoredMonitor, region: str) -> Details | None:
     details = damage.load_part(connection, monitor, monitor.region_id(region), "details", Details)
-    if details is None:
-        return None
+    if details is None or not registration_of(monitor.configuration).question:
+        return details
     return with_series(details, monitor.configuration, load_estimates(connection, monitor, region))
 
 

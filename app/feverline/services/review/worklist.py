@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from threading import Lock
 from typing import Literal
 from weakref import WeakKeyDictionary
@@ -20,6 +21,7 @@ Standing = Literal["open", "returned", "watched", "escalated", "dismissed"]
 # A large monitor's requests share an overview. Outcomes are read anew, so that they show at once.
 _items: WeakKeyDictionary[Overview, list[Item]] = WeakKeyDictionary()
 _listing: "WeakKeyDictionary[Overview, Lock]" = WeakKeyDictionary()
+_entries: "WeakKeyDictionary[Overview, dict[str, Entry]]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Entry:
     outcome: ReviewRecord | None
     is_historical: bool = False
 
-    @property
+    @cached_property
     def standing(self) -> Standing:
         outcome = self.outcome
         if outcome is None or outcome.action == "reopened" or outcome.action == "commented":
@@ -36,7 +38,7 @@ class Entry:
         limit = outcome.returns_above
         return "returned" if limit is not None and self.item.size > limit else outcome.action
 
-    @property
+    @cached_property
     def order(self) -> tuple[object, ...]:
         """A live monitor's come first; of those, what a person has escalated."""
         return self.is_historical, self.standing != "escalated", self.item.rank, self.item.place
@@ -63,8 +65,13 @@ def worklist(connection: Connection, overview: Overview) -> list[Entry]:
                 # An alarm that has since joined an event is listed under that.
                 if (item := item_about(connection, overview, subject)).subject == subject:
                     items[subject] = item
-    is_historical = overview.status.is_historical
-    return [Entry(item, outcomes.get(subject), is_historical) for subject, item in items.items()]
+    kept, found = _entries.setdefault(overview, {}), []
+    for subject, item in items.items():
+        entry, latest = kept.get(subject), outcomes.get(subject)
+        if not (entry and entry.item is item and entry.outcome == latest):
+            entry = kept[subject] = Entry(item, latest, overview.status.is_historical)
+        found.append(entry)
+    return found
 
 
 def history_of(

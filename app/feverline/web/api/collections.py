@@ -106,4 +106,4 @@ async def send_collection_observations(
             received=received, stored=stored, unchanged=received - stored, monitors=summaries
         )
 
-    return await in_intake(take)
+    return await in_intake(request, take)

@@ -29,6 +29,7 @@ from feverline.web.api import imports, pulls
 from feverline.web.api.groups import AnyGroup, OfAGroup, with_group
 from feverline.web.api.paging import Page, Paging, Window
 from feverline.web.dependencies import CurrentCaller, Service, requires
+from feverline.web.turns import Turns
 
 router = APIRouter(prefix="/monitors/{monitor}", tags=["observations"])
 router.include_router(imports.router)
@@ -131,7 +132,7 @@ async def send_observations(
             summary=None if is_plain and not sending.dry_run else summary,
         )
 
-    return await in_intake(take)
+    return await in_intake(request, take)
 
 
 async def body_of(request: Request, sending: Sending) -> bytes:
@@ -149,8 +150,10 @@ async def body_of(request: Request, sending: Sending) -> bytes:
     return await request.body()
 
 
-async def in_intake(take: Callable[[], Answer]) -> Answer:
-    return await asyncio.wrap_future(_INTAKE.submit(copy_context().run, take))
+async def in_intake(request: Request, take: Callable[[], Answer]) -> Answer:
+    turns: Turns = request.app.state.turns
+    async with turns.for_a_batch():
+        return await asyncio.wrap_future(_INTAKE.submit(copy_context().run, take))
 
 
 async def _selection(

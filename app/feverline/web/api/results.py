@@ -1,5 +1,6 @@
 """Status, estimates, forecasts, peaks and details."""
 
+import time
 from dataclasses import replace
 from datetime import date
 from typing import Annotated
@@ -15,7 +16,13 @@ from feverline.domain.strata import region_of
 from feverline.pipeline.alarm_evidence import Explanation
 from feverline.pipeline.forecast_basis import Makeup, Precedent
 from feverline.pipeline.model_results import ModelResults, StreamValue
-from feverline.pipeline.schemas import Estimate, Flag, ForecastPoint, PeakForecast, estimates_on
+from feverline.pipeline.schemas import (
+    Estimate,
+    Flag,
+    ForecastPoint,
+    PeakForecast,
+    estimates_as_json,
+)
 from feverline.services.damage import reading_results
 from feverline.services.results import status
 from feverline.services.results.status import load_details
@@ -24,6 +31,7 @@ from feverline.store.monitors.monitors import PerConfiguration
 from feverline.web.api.groups import OneGroup
 from feverline.web.api.paging import Page, Paging
 from feverline.web.dependencies import Service, requires
+from feverline.web.pages.recent import MANY_WAITING
 
 router = APIRouter(
     prefix="/monitors/{monitor}", tags=["results"], dependencies=requires(Permission.READ)
@@ -32,6 +40,8 @@ router = APIRouter(
 
 # Each region's status and its JSON. Most of a large monitor's are as at the last request.
 _WRITTEN = PerConfiguration[dict[str, tuple[status.RegionStatus, bytes]]](lambda _: {})
+# By group. During a large update requests share an answer, which says that it is not the last word.
+_WHILE_BUSY, _BUSY_SECONDS = PerConfiguration[dict[str, tuple[float, bytes]]](lambda _: {}), 1.0
 
 
 class RegionState(BaseModel):
@@ -72,10 +82,13 @@ class ForecastPage(Page[ForecastPoint]):
 def read_status(monitor: str, service: Service, group: OneGroup = None) -> Response:
     with reading_results(service) as connection:
         stored = monitors.get(connection, monitor)
+        shown, started = stored.group(group), time.monotonic()
+        if (kept := _WHILE_BUSY.of(stored).get(shown)) and started - kept[0] < _BUSY_SECONDS:
+            return Response(kept[1], media_type="application/json")
         found = status.monitor_status(connection, stored, service.clock())
     written = _WRITTEN.of(stored)
     regions = []
-    for each in replace(found, group=stored.group(group)).regions:
+    for each in replace(found, group=shown).regions:
         last = written.get(each.region.key)
         if last is None or last[0] != each:
             last = written[each.region.key] = each, _state_of(each).model_dump_json().encode()
@@ -84,6 +97,8 @@ def read_status(monitor: str, service: Service, group: OneGroup = None) -> Respo
         pending=found.pending, as_of=found.as_of, historical=found.is_historical, regions=[]
     )
     body = b"".join([to_json(head).removesuffix(b"]}"), b",".join(regions), b"]}"])
+    if found.pending > MANY_WAITING:
+        _WHILE_BUSY.of(stored)[shown] = started, body
     return Response(body, media_type="application/json")
 
 
@@ -124,8 +139,9 @@ def read_estimates(
     last = (last_date or date.max).toordinal()
     ends = estimates.period_ends(stored.configuration.target_stream.days) if estimates else ()
     days = paging.page([day for day in ends if first <= day <= last], int, int)
-    page = {"items": estimates_on(estimates, days.items) if estimates else [], "next": days.next}
-    return Response(to_json(page, inf_nan_mode="null"), media_type="application/json")
+    items = estimates_as_json(estimates, days.items) if estimates else b""
+    body = b'{"items":[%s],"next":%s}' % (items, to_json(days.next))
+    return Response(body, media_type="application/json")
 
 
 @router.get("/regions/{region}/forecast")

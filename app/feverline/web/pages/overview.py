@@ -11,7 +11,7 @@ from markupsafe import Markup
 from sqlalchemy import Connection
 
 from feverline.domain.roles import Permission
-from feverline.domain.strata import region_of
+from feverline.domain.strata import region_of, stratum_key
 from feverline.pipeline.schemas import PeakForecast, Summary
 from feverline.services.damage import reading_results
 from feverline.services.results import status
@@ -65,10 +65,13 @@ def monitor_page(request: Request, service: Service, stored: FramedMonitor, view
     regions = stored.configuration.regions
     with reading_results(service) as connection:
         overview = overview_for(request, service, connection)
-        chosen = [it for it in overview.regions if view.state in (None, it.state)]
+        chosen = list(overview.regions)
         if view.search:
-            found = keys_matching(stored, view.search)
-            chosen = [it for it in chosen if region_of(it.region.key) in found]
+            group = overview.status.group
+            found = {stratum_key(key, group) for key in keys_matching(stored, view.search)}
+            chosen = [it for it in chosen if it.region.key in found]
+        if view.state:
+            chosen = [it for it in chosen if it.state == view.state]
         if view.parent:
             chosen = [it for it in chosen if it.region.parent == stored.region(view.parent).key]
         if view.sort != "urgency":

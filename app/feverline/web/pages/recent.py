@@ -12,11 +12,11 @@ from feverline.services.results.overview import Overview, overview_of
 from feverline.services.results.page_refresh import RefreshState, refresh_state_of
 from feverline.store.monitors.monitors import StoredMonitor
 
-LARGE = _MANY_WAITING = 300
+LARGE = MANY_WAITING = 300
 # Results land one region at a time, and the pulse only changes once they all have.
 _LIFETIME, _LIFETIME_WHILE_BUSY = timedelta(minutes=5), timedelta(seconds=10)
 # A pulse reads every region's row. While many wait, one this old says the same.
-_BUSY_PULSE_SECONDS = 0.25
+_BUSY_PULSE_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class RecentOverviews:
         kept, started = self._busy.get(tuple(keys)), time.monotonic()
         if kept and started - kept[0] < _BUSY_PULSE_SECONDS:
             return kept[1]
-        if (pulse := refresh_state_of(connection, keys, now)).waiting > _MANY_WAITING:
+        if (pulse := refresh_state_of(connection, keys, now)).waiting > MANY_WAITING:
             self._busy[tuple(keys)] = started, pulse
         return pulse
 

@@ -9,13 +9,12 @@ from sqlalchemy import Connection
 
 from feverline.domain.calendar import end_of
 from feverline.domain.monitor import Region
-from feverline.domain.quality import current_since
 from feverline.domain.reporting_schedule import STALE_AFTER
 from feverline.domain.roles import Permission
 from feverline.domain.series import Revisions
 from feverline.domain.strata import stratum_key
 from feverline.services.damage import reading_results
-from feverline.services.feeds.freshness import feeds_of, last_date_of
+from feverline.services.feeds.freshness import feeds_of
 from feverline.services.installation import Installation
 from feverline.services.monitors.notes import notes_about
 from feverline.services.replays.jobs import ask_for_day
@@ -70,7 +69,7 @@ def region_page(
         (revisions,) = load_backdated(connection, stored, [place.key]).values()
         results = load_results(connection, stored, place.key)
         feeds = [] if whole.is_historical else feeds_of(connection, stored, now, region)
-        since = current_since(last_date_of(connection, stored, now))
+        since = overview.flags_since
         doubts = flags.newest(connection, stored, region=region, since=since, limit=_MOST_DOUBTS)
         notes = notes_about(connection, stored, [place.key])
     reported = reported_by_stream(monitor, place, revisions)

@@ -4,6 +4,7 @@ from datetime import datetime
 from functools import partial
 from threading import Lock
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 from fastapi import Request
 from sqlalchemy import Connection
@@ -13,7 +14,7 @@ from feverline.services.damage import reading_results
 from feverline.services.installation import Installation
 from feverline.services.monitors.notes import notes_about
 from feverline.services.observations.summed import WHOLE_AREA
-from feverline.services.replays.jobs import ask_for_whole, wait_between_sums
+from feverline.services.replays.jobs import Answer, ask_for_whole, wait_between_sums
 from feverline.services.replays.whole_area import Curve, curve_in, curve_of
 from feverline.services.results.overview import Overview
 from feverline.store.monitors.monitors import PerConfiguration
@@ -35,6 +36,8 @@ class _Kept(NamedTuple):
 
 # By stratum.
 _CURVES, _SUMMING = PerConfiguration[dict[str, _Kept]](lambda _: {}), Lock()
+# During an update, a large monitor's requests share an overview for a few seconds.
+_replays: WeakKeyDictionary[Overview, tuple[Answer, Curve | None]] = WeakKeyDictionary()
 
 
 def whole_area_context(
@@ -48,9 +51,7 @@ def whole_area_context(
         notes = notes_about(connection, stored, [it.key for it in stored.hierarchy.tops])
         curve = _curve(request, service, connection, stratum) if stratum else None
     if not stratum:
-        later, is_busy = partial(afterwards, request), request.state.frame.pulse.waiting > 0
-        answer = ask_for_whole(service, stored, group, later, is_busy=is_busy)
-        curve = curve_in(answer.result)
+        answer, curve = _replayed(request, service, overview)
     label = stored.label_of(stratum) if stratum else WHOLE_AREA
     context = {"label": label, "stratum": stratum, "answer": answer, "results": None}
     if not curve:
@@ -60,6 +61,18 @@ def whole_area_context(
     figure = with_notes(charts.recent() if whole else charts.unwatched(), notes)
     figure["layout"]["height"] = _HEIGHT
     return context | {"results": curve[0], "notes": notes, "figures": {"curve": figure}}
+
+
+def _replayed(
+    request: Request, service: Installation, overview: Overview
+) -> tuple[Answer, Curve | None]:
+    is_busy, status = request.state.frame.pulse.waiting > 0, overview.status
+    if is_busy and overview in _replays:
+        return _replays[overview]
+    later = partial(afterwards, request)
+    answer = ask_for_whole(service, status.monitor, status.group, later, is_busy=is_busy)
+    _replays[overview] = found = answer, curve_in(answer.result)
+    return found
 
 
 def _curve(
