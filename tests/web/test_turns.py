@@ -76,3 +76,21 @@ def test_a_crowd_of_batches_puts_one_at_a_time_before_the_reads(monkeypatch):
 
     asyncio.run(scenario())
     assert "".join(order) == "bbbbrrrrrrbbbb"
+
+
+def test_a_read_that_has_answered_holds_up_no_other(monkeypatch):
+    monkeypatch.setattr(turns, "_TURN_SECONDS", 3600)
+
+    async def scenario():
+        all_answered = asyncio.Barrier(3)
+
+        async def answer(_scope, _receive, send):
+            await send({"type": "http.response.body"})
+            await all_answered.wait()
+
+        app = turns.ReadsInTurn(answer, turns.Turns(is_database_embedded=True))
+        sent = asyncio.Queue()
+        await asyncio.wait_for(asyncio.gather(*(app(READ, None, sent.put) for _ in range(3))), 60)
+        assert sent.qsize() == 3
+
+    asyncio.run(scenario())

@@ -6,10 +6,10 @@ others after every query, and after every operation on an array.
 
 import asyncio
 import threading
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 # A request that takes longer carries on, but holds up no other.
 _TURN_SECONDS = 0.25
@@ -23,11 +23,12 @@ class Turns:
         self._own = threading.local()
 
     @asynccontextmanager
-    async def for_a_read(self) -> AsyncIterator[None]:
+    async def for_a_read(self) -> AsyncIterator[Callable[[], None]]:
+        """What it yields ends the turn early."""
         free, _ = self._queues()
         await free.acquire()
-        with _given_back(free):
-            yield
+        with _given_back(free) as give_way:
+            yield give_way
 
     @asynccontextmanager
     async def for_a_batch(self) -> AsyncIterator[None]:
@@ -46,7 +47,7 @@ class Turns:
 
 
 @contextmanager
-def _given_back(turn: asyncio.Semaphore) -> Iterator[None]:
+def _given_back(turn: asyncio.Semaphore) -> Iterator[Callable[[], None]]:
     has_turn = True
 
     def give_way() -> None:
@@ -57,7 +58,7 @@ def _given_back(turn: asyncio.Semaphore) -> Iterator[None]:
 
     timer = asyncio.get_running_loop().call_later(_TURN_SECONDS, give_way)
     try:
-        yield
+        yield give_way
     finally:
         timer.cancel()
         give_way()
@@ -72,5 +73,12 @@ class ReadsInTurn:
         if scope.get("method") != "GET" or "caller" not in scope.get("state", ()):
             await self._app(scope, receive, send)
             return
-        async with self._turns.for_a_read():
-            await self._app(scope, receive, send)
+        async with self._turns.for_a_read() as give_way:
+
+            async def send_and_give_way(message: Message) -> None:
+                # What a page does afterwards mostly waits for the database's lock.
+                if message["type"] == "http.response.body" and not message.get("more_body"):
+                    give_way()
+                await send(message)
+
+            await self._app(scope, receive, send_and_give_way)
