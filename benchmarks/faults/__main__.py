@@ -14,6 +14,7 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from traceback import format_exception
 
 from benchmarks.faults.reports import Reports
 from benchmarks.faults.run import Fault, Outcome, differences, draw_faults, run
@@ -45,7 +46,10 @@ shares = [faults[first :: options.clusters] for first in range(options.clusters)
 with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(options.clusters) as pool:
     top = options.logs or Path(scratch)
     clean = alone(top / "clean", [])
-    runs = list(pool.map(alone, (top / f"faulty{n}" for n in range(len(shares))), shares))
+    ended = [pool.submit(alone, top / f"faulty{n}", own) for n, own in enumerate(shares)]
+    # One that breaks off must not hide what the others found.
+    broken = ["".join(format_exception(error)) for it in ended if (error := it.exception())]
+    runs = [it.result() for it in ended if not it.exception()]
 
 print(f"\n{len(faults)} faults in {time.monotonic() - started:.0f} s, seed {options.seed}")
 during_work = sum((each.during_work for each in runs), Counter())
@@ -58,6 +62,6 @@ for it in runs:
     print(f"Notices: {len(it.notices)}, {it.notices_meanwhile} of them while the faults went on")
     print(f"Repeats of a notice, under the same id: {it.repeats}")
     print(f"Longest wait for an update to go on: {it.longest_stall:.0f} s")
-if found := [each for it in runs for each in differences(reports, clean, it)]:
+if found := broken + [each for it in runs for each in differences(reports, clean, it)]:
     sys.exit("\n".join(["FAILED", *found]))
 print(f"Estimates, forecasts and peaks equal the clean run's in all {len(clean.results)} regions")

@@ -1,5 +1,7 @@
 import socket
+import sqlite3
 import sys
+from contextlib import closing
 
 import pytest
 
@@ -110,3 +112,14 @@ def test_a_busy_port_is_an_error_on_standard_error_without_a_traceback(commands)
         done = commands.run("serve", "--port", busy.getsockname()[1], check=False)
     assert (done.returncode, done.stdout) == (1, "")
     assert done.stderr.startswith("Error: cannot listen on 127.0.0.1")
+
+
+def test_a_start_that_the_database_ends_announces_nothing(commands):
+    commands.key()
+    with closing(sqlite3.connect(commands.folder / "data" / "feverline.sqlite")) as database:
+        database.execute(
+            "CREATE TRIGGER lost BEFORE INSERT ON fl_passes BEGIN SELECT RAISE(ABORT, 'no'); END"
+        )
+    done = commands.run("serve", "--no-worker", "--port", 0, check=False)
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "Error: cannot use the database" in done.stderr

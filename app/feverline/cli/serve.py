@@ -35,12 +35,14 @@ def serve(
         nullcontext() if no_worker else running_worker(installation, address),
     ):
         _favour_requests()
-        print(f"Database: {installation.database}")
+        # Nothing is announced while a lost database could still end the start.
         has_admin = users.has_admin(installation)
-        if has_admin or credentials.anyone_can_read(installation):
+        is_usable = has_admin or credentials.anyone_can_read(installation)
+        link = None if has_admin else credentials.create_founding_link(installation)
+        print(f"Database: {installation.database}")
+        if is_usable:
             print(f"Serving at {address}/", flush=True)
-        if not has_admin:
-            link = credentials.create_founding_link(installation)
+        if link:
             print("This link signs in once, within the hour, and can create the first admin:")
             print(f"{address}/sign-in?token={link}", flush=True)
             if (public := installation.settings.public_url) not in (None, address):
