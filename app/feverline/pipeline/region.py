@@ -231,18 +231,21 @@ class RegionAnalysis:
         )
 
     def outlook(self, update: Update, fusion: Fusion) -> Outlook:
+        return self.outlook_from(update, fusion.forecast(self.region.key), fusion.through)
+
+    def outlook_from(
+        self, update: Update, pooled: PooledForecast | None, monitor_through: int
+    ) -> Outlook:
         """From the target's last day, to four weeks past the monitor's.
 
         A region that trails the monitor by more than that is forecast from its own last day.
         """
         through, period = self.series.target_through, self.period
-        is_abreast = fusion.through - through <= HORIZON_DAYS
-        end = (max(fusion.through, through) if is_abreast else through) + HORIZON_DAYS
+        is_abreast = monitor_through - through <= HORIZON_DAYS
+        end = (max(monitor_through, through) if is_abreast else through) + HORIZON_DAYS
         days = range(through + period, end + 1, period)
         paths = project(self.model, self.posterior_sample(update), days, self._future)
-        pooled, precedent = fusion.forecast(self.region.key), Precedent()
-        if pooled:
-            precedent = judge_precedent(pooled)
+        precedent = judge_precedent(pooled) if pooled else Precedent()
         levels, to_season_end = self._courses(paths, pooled, precedent)
         noise = pooled.noise if pooled else NoiseCorrection()
         coming = ComingReports(self.reports, self._target, days, levels, self._future, noise)

@@ -6,7 +6,7 @@ A region that fails stays pending and says so; the others carry on.
 import logging
 import threading
 import time
-from collections.abc import Callable, Collection, Iterator, Sequence, Sized
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
@@ -19,10 +19,10 @@ from feverline.detection.live_map import DetectionMap, MapParameters
 from feverline.domain.strata import group_of, region_of
 from feverline.epidemics.registry import registration_of
 from feverline.forecasting.pool.recalibration import Recalibration
-from feverline.pipeline.filter_regions import filter_group
+from feverline.pipeline.filter_regions import Member, filter_group
 from feverline.pipeline.fusion import Factors, Fusion, FusionInput, is_on_panel
 from feverline.pipeline.region import fusion_inputs_of
-from feverline.pipeline.results import conclude
+from feverline.pipeline.results import conclude_block
 from feverline.services.installation import Installation
 from feverline.services.results import detection_maps
 from feverline.services.updates.kept import record_in
@@ -43,6 +43,7 @@ class StoppedError(Exception):
 
 
 Item = TypeVar("Item")
+_Group = Sequence[tuple[StoredRegion, Member | None]]
 
 
 class Stages:
@@ -72,14 +73,14 @@ class Stages:
     def filter(self, keys: Sequence[str]) -> None:
         """A joint model's regions must all be named."""
         for some in self._batches(keys):
-            done = self._with_fusion_inputs(self._filtered(some))
+            done = self._together("Summing up", self._with_fusion_inputs, self._filtered(some))
             self._write(done, self._save.fusion_inputs)
 
     def fresh_fusion_inputs(self, keys: Sequence[str]) -> dict[str, FusionInput]:
         return {
             each.key: each.own
             for some in (self._batches(keys) if keys else ())
-            for each in self._with_fusion_inputs(self._filtered(some))
+            for each in self._together("Summing up", self._with_fusion_inputs, self._filtered(some))
             if each.own
         }
 
@@ -93,19 +94,15 @@ class Stages:
         is_final: bool = True,
     ) -> None:
         for some in _in_groups(keys, self._at_once):
-            regions, done = self._filtered(some), []
+            regions = self._filtered(some)
             near = {key for each in regions for key in each.stored.neighbours}
             near |= {region_of(each.key) for each in regions if group_of(each.key)}
             heard, unreadable = self._snapshot.fusion_inputs(near)
             heard |= self.fresh_fusion_inputs(unreadable)
             records = self._snapshot.states("record", some)
-            for each in regions:
-                self._check()
-                with self._isolating([each.key]):
-                    own = _stored_input(each, records.get(each.key))
-                    own = own or self._fusion_inputs([each]).get(each.key)
-                    inputs = (heard | {each.key: own}) if own else heard
-                    done.append(self._concluded(each, inputs, recalibration, factors))
+            self._check()
+            concluded = partial(self._concluded, heard, records, recalibration, factors)
+            done = self._together("Concluding", concluded, regions)
             self._write(done, partial(self._save.conclusions, with_news, is_final))
         for parameters, used in self._maps.items():
             if used.method != "srmc":
@@ -120,9 +117,9 @@ class Stages:
         if missing := [key for key in keys if key not in found]:
             stored = self._read(list(self._monitor.strata) if self._is_joint else missing)
             fresh = []
-            for group in [stored] if self._is_joint and stored else _in_groups(stored, 1):
+            for group in self._members(stored):
                 self._check()
-                with self._isolating([each.region.key for each in group]):
+                with self._isolating([each.region.key for each, _ in group]):
                     fresh += self._filter_group(group)
             self._write([each for each in fresh if each.has_a_new_run], self._save.runs)
             found |= {each.key: _lightened(each) for each in fresh}
@@ -139,25 +136,25 @@ class Stages:
                 found += self._snapshot.read(group)
         return found
 
-    def _filter_group(self, group: Sequence[StoredRegion]) -> list[RegionWork]:
+    def _members(self, stored: Sequence[StoredRegion]) -> list[_Group]:
+        """In the groups that are filtered together. All are prepared first, which is quicker."""
+        groups = []
+        for some in [stored] if self._is_joint and stored else _in_groups(stored, 1):
+            with self._isolating([each.region.key for each in some]), _TURN:
+                groups.append([(each, self._snapshot.member(each)) for each in some])
+        return groups
+
+    def _filter_group(self, group: _Group) -> list[RegionWork]:
         # A joint model's one call can take minutes, which no other monitor may wait for.
         with nullcontext() if self._is_joint else _TURN:
             started = time.perf_counter()
-            filtered = filter_group([it for each in group if (it := self._snapshot.member(each))])
+            filtered = filter_group([member for _, member in group if member])
             seconds = (time.perf_counter() - started) / len(group)
-        return [RegionWork(each, filtered.get(each.region.key), seconds) for each in group]
+        return [RegionWork(each, filtered.get(each.region.key), seconds) for each, _ in group]
 
     def _with_fusion_inputs(self, regions: Sequence[RegionWork]) -> list[RegionWork]:
-        """As a block; if that fails, each alone, to find the one at fault."""
-        if len(regions) > 1:
-            with _unless_it_fails("Summing up", regions):
-                own = self._fusion_inputs(regions)
-                return [replace(each, own=own.get(each.key)) for each in regions]
-        done = []
-        for each in regions:
-            with self._isolating([each.key]):
-                done.append(replace(each, own=self._fusion_inputs([each]).get(each.key)))
-        return done
+        own = self._fusion_inputs(regions)
+        return [replace(each, own=own.get(each.key)) for each in regions]
 
     def _fusion_inputs(self, regions: Sequence[RegionWork]) -> dict[str, FusionInput]:
         found: dict[str, FusionInput] = {}
@@ -174,37 +171,60 @@ class Stages:
 
     def _concluded(
         self,
-        region: RegionWork,
-        heard: dict[str, FusionInput],
+        heard: Mapping[str, FusionInput],
+        records: Mapping[str, State],
         recalibration: Recalibration,
         factors: Factors,
-    ) -> RegionWork:
-        if (filtered := region.filtered) is None:
-            return region
-        fusion = Fusion(
-            self._monitor.configuration,
-            heard,
-            recalibration,
-            lambda _key: region.stored.neighbours,
-            factors=factors,
-        )
+        regions: Sequence[RegionWork],
+    ) -> list[RegionWork]:
+        neighbours = {each.key: each.stored.neighbours for each in regions}
         with _TURN:
-            return replace(region, conclusions=conclude(filtered, fusion, self._map))
+            own = {it.key: new for it in regions if (new := _stored_input(it, records.get(it.key)))}
+            own |= self._fusion_inputs([each for each in regions if each.key not in own])
+            block = {
+                each.key: (
+                    each.filtered,
+                    Fusion(
+                        self._monitor.configuration,
+                        {**heard, each.key: own[each.key]},
+                        recalibration,
+                        neighbours.__getitem__,
+                        factors=factors,
+                    ),
+                )
+                for each in regions
+                if each.filtered
+            }
+            found = dict(zip(block, conclude_block(list(block.values()), self._map), strict=True))
+        return [replace(each, conclusions=found.get(each.key)) for each in regions]
 
     def _write(
         self,
         regions: Sequence[RegionWork],
         save: Callable[[Connection, Sequence[RegionWork]], None],
     ) -> None:
-        """All in one transaction; if that fails, each in its own, to find the one at fault."""
+        def write(some: Sequence[RegionWork]) -> Sequence[RegionWork]:
+            with self._database.writing() as connection:
+                save(connection, some)
+            return some
+
+        self._together("Writing", write, regions)
+
+    def _together(
+        self,
+        doing: str,
+        work: Callable[[Sequence[RegionWork]], Sequence[RegionWork]],
+        regions: Sequence[RegionWork],
+    ) -> Sequence[RegionWork]:
+        """As a block; if that fails, each alone, to find the one at fault."""
         if len(regions) > 1:
-            with _unless_it_fails("Writing", regions):
-                with self._database.writing() as connection:
-                    save(connection, regions)
-                return
+            with _unless_it_fails(doing, regions):
+                return work(regions)
+        done: list[RegionWork] = []
         for each in regions:
-            with self._isolating([each.key]), self._database.writing() as connection:
-                save(connection, [each])
+            with self._isolating([each.key]):
+                done += work([each])
+        return done
 
     @contextmanager
     def _isolating(self, keys: Sequence[str]) -> Iterator[None]:
