@@ -52,9 +52,16 @@ def test_descendants_are_their_ancestors_columns(rows):
     np.testing.assert_array_equal(descendants(cloud, ancestors), cloud[:, ancestors])
 
 
+def test_a_row_that_is_constant_or_only_looks_so_is_gathered_alike():
+    cloud, ancestors = np.full((4, 300), 2.5, np.float32), np.arange(300) // 2
+    cloud[1, 100], cloud[3] = 7, np.nan
+    np.testing.assert_array_equal(descendants(cloud, ancestors), cloud[:, ancestors])
+
+
 @pytest.mark.parametrize("offset", [0.001, 0.4, 0.999])
-def test_the_chosen_are_where_the_summed_chances_pass_a_whole_number(offset):
-    chances = np.random.default_rng(0).choice(np.float32([0, 0.003, 0.2, 1]), 1001)
+@pytest.mark.parametrize("values", [[0, 0.003, 0.2, 1], [1e-9, 0.004], [1]])
+def test_the_chosen_are_where_the_summed_chances_pass_a_whole_number(offset, values):
+    chances = np.random.default_rng(0).choice(np.float32(values), 1001)
     reached = np.floor(np.cumsum(chances, dtype=np.float64) + offset)
     expected = np.flatnonzero(np.diff(reached, prepend=0))
     np.testing.assert_array_equal(chosen_by(chances, offset), expected)

@@ -6,7 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from feverline.domain.arrays import Floats32, Integers
-from feverline.filtering.kernels import clamp, exp, f32, kernel, u64
+from feverline.filtering.kernels import Scalar, bits_of, clamp, exp, f32, i32, inlined, kernel, u64
+
+# A sum is kept in so many parts, so that it is vectorised in the same order on every processor.
+_LANES = 128
+# Chances are counted in whole parts of this, whose sums have no order.
+_CERTAIN = 2**55
 
 
 @dataclass(frozen=True)
@@ -32,12 +37,14 @@ class Weights:
 def _exponentiate(log_weights: Floats32, largest: float, relative: Floats32) -> tuple[float, float]:
     for index in range(len(relative)):
         relative[index] = exp(log_weights[index] - f32(largest))
-    total = squares = 0.0
-    for index in range(len(relative)):
-        weight = np.float64(relative[index])
-        total += weight
-        squares += weight * weight
-    return total, squares
+    totals, squares = np.zeros(_LANES), np.zeros(_LANES)
+    for start in range(0, len(relative), _LANES):
+        some = relative[start : start + _LANES]
+        for lane in range(len(some)):
+            weight = np.float64(some[lane])
+            totals[lane] += weight
+            squares[lane] += weight * weight
+    return totals.sum(), squares.sum()
 
 
 def systematic_ancestors(weights: Weights, offset: float) -> Integers:
@@ -78,24 +85,56 @@ def descendants(cloud: Floats32, ancestors: Integers) -> Floats32:
 
 @kernel
 def _gather(chosen: Floats32, cloud: Floats32, ancestors: Integers) -> None:
-    # Four rows share each look-up of a parent. Past the last row, that one is copied again.
-    last = len(cloud) - 1
-    for first in range(0, len(cloud), 4):
-        second, third, fourth = min(first + 1, last), min(first + 2, last), min(first + 3, last)
+    varied, count = np.empty(len(cloud), np.int64), 0
+    for row in range(len(cloud)):
+        if _is_constant(cloud[row]):
+            chosen[row, :] = cloud[row, 0]
+        else:
+            varied[count], count = row, count + 1
+    # Three rows share each look-up of a parent. Past the last row, that one is copied again.
+    for at in range(0, count, 3):
+        first, second, third = (
+            varied[at],
+            varied[min(at + 1, count - 1)],
+            varied[min(at + 2, count - 1)],
+        )
         for index in range(len(ancestors)):
             parent = u64(ancestors[index])
             chosen[first, index] = cloud[first, parent]
             chosen[second, index] = cloud[second, parent]
             chosen[third, index] = cloud[third, parent]
-            chosen[fourth, index] = cloud[fourth, parent]
+
+
+@inlined
+def _is_constant(row: Floats32) -> bool:
+    """As a given parameter's row is, and that of a stream's past reports."""
+    if row[0] != row[-1]:
+        return False
+    first, differences = bits_of(row[0]), i32(0)
+    for index in range(len(row)):
+        differences = i32(differences | (bits_of(row[index]) ^ first))
+    return bool(differences == 0)
 
 
 @kernel
 def chosen_by(chances: Floats32, offset: float) -> Integers:
     """Indices, each with its own chance, drawn systematically so that their number varies least."""
-    chosen, count, reached, due = np.empty(len(chances), np.int64), 0, 0.0, 1.0
-    for index in range(len(chances)):
-        reached += chances[index]
-        if reached + offset >= due:
-            chosen[count], count, due = index, count + 1, np.floor(reached + offset) + 1
+    chosen, count, reached = np.empty(len(chances), np.int64), 0, int(offset * _CERTAIN)
+    for start in range(0, len(chances), _LANES):
+        some, total = chances[start : start + _LANES], 0
+        for index in range(len(some)):
+            total += _in_parts(some[index])
+        # Most chances are slight, and then no index of a stretch is chosen.
+        if reached + total < _CERTAIN:
+            reached += total
+            continue
+        for index in range(len(some)):
+            reached += _in_parts(some[index])
+            if reached >= _CERTAIN:
+                chosen[count], count, reached = start + index, count + 1, reached - _CERTAIN
     return chosen[:count]
+
+
+@inlined
+def _in_parts(chance: Scalar) -> Scalar:
+    return np.int64(clamp(chance, f32(0), f32(1)) * f32(_CERTAIN))
