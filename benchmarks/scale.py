@@ -1,8 +1,9 @@
 """What a large monitor costs: `python benchmarks/scale.py FOLDER [STUDY ...]`.
 
 Installations are kept in FOLDER, so a second run skips their first loads. `workers` creates and
-drops a database on the PostgreSQL server in FEVERLINE_TEST_POSTGRES. `against` compares this code
-with the clone in FEVERLINE_OTHER_CHECKOUT.
+drops a database on the PostgreSQL server in FEVERLINE_TEST_POSTGRES. `against` and
+`nation_against` compare this code with the clone in FEVERLINE_OTHER_CHECKOUT. They time first
+loads, so they must come first.
 """
 
 import os
@@ -83,32 +84,50 @@ def small_collection(folder: Path) -> None:
     collection(folder, 25)
 
 
-def against(folder: Path) -> None:
-    """This code's new days over those of another commit, taken in turns."""
+def compare(folder: Path, regions: int, days: int) -> None:
+    """This code's first load and new days over those of another commit, taken in turns."""
     other = Path(os.environ["FEVERLINE_OTHER_CHECKOUT"]).resolve()
-    for regions in (20, COUNTIES // 10):
-        nations = [
-            Nation(folder / f"{regions}-{name}", regions, THREE_YEARS, checkout=checkout)
-            for name, checkout in (("this", None), ("other", other))
+    nations = [
+        Nation(folder / f"{regions}-{name}", regions, THREE_YEARS, checkout=checkout)
+        for name, checkout in ((THREE_YEARS, None), ("other", other))
+    ]
+    with ExitStack() as stack:
+        imports, apis, loads = [], [], []
+        for nation in nations:
+            if not (imported := nation.load()):
+                raise SystemExit(f"{nation.folder} is loaded already; give a new folder.")
+            imports.append(imported)
+            apis.append(stack.enter_context(nation.serving()))
+            loads.append((*nation.first_load(), nation.most_memory / 1e9))
+        pairs = list(zip(nations, apis, strict=True))
+        seconds = [
+            [(it.update(api, it.rows(it.next_day())), it.post_seconds) for it, api in pairs]
+            for _ in range(days + 1)
         ]
-        with ExitStack() as stack:
-            apis, loads = [], []
-            for nation in nations:
-                nation.load()
-                apis.append(stack.enter_context(nation.serving()))
-                loads.append(nation.first_load()[1])
-            pairs = list(zip(nations, apis, strict=True))
-            seconds = [
-                [(it.update(api, it.rows(it.next_day())), it.post_seconds) for it, api in pairs]
-                for _ in range(11)
-            ]
-        # The first day also loads the kernels.
-        days, posts = np.mean(seconds[1:], axis=0).T
-        disk = [(each.folder / "feverline.sqlite").stat().st_size / 1e6 for each in nations]
-        figures = {"first load, s": loads, "new day, s": days, "POST, s": posts, "disk, MB": disk}
-        print(f"{regions} regions")
-        for name, (ours, theirs) in figures.items():
-            print(f"  {name}: {ours:.2f} against {theirs:.2f}, {ours / theirs:.2f} times as much")
+    # The first day also loads the kernels.
+    new_day, post = np.mean(seconds[1:], axis=0).T
+    first, whole, memory = np.transpose(loads)
+    figures = {
+        "import, s": imports,
+        "first load, s": whole,
+        "its first results, s": first,
+        "its memory, GB": memory,
+        "new day, s": new_day,
+        "POST, s": post,
+        "disk, MB": [(it.folder / "feverline.sqlite").stat().st_size / 1e6 for it in nations],
+    }
+    print(f"{regions} regions; new days, s: {np.round(seconds, 1)[1:, :, 0].tolist()}")
+    for name, (ours, theirs) in figures.items():
+        print(f"  {name}: {ours:.2f} against {theirs:.2f}, {ours / theirs:.2f} times as much")
+
+
+def against(folder: Path) -> None:
+    for regions in (20, COUNTIES // 10):
+        compare(folder, regions, 10)
+
+
+def nation_against(folder: Path) -> None:
+    compare(folder, COUNTIES, 4)
 
 
 def revisions(folder: Path) -> None:
@@ -160,5 +179,8 @@ def workers(folder: Path) -> None:
     print(f"Two are {ratios} times as fast. Identical results: {outcomes[0] == outcomes[1]}.")
 
 
-STUDIES = (counties, history, collection, small_collection, against, revisions, workers)
+STUDIES = (
+    *(against, nation_against, counties),
+    *(history, revisions, collection, small_collection, workers),
+)
 run_studies({study.__name__: study for study in STUDIES})

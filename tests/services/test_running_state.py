@@ -84,10 +84,10 @@ def test_a_lesser_region_keeps_few_checkpoints_until_its_feed_revises(service, h
 def test_the_region_that_will_alarm_is_concluded_first(service, history, monkeypatch, rising):
     service.load(between(history, 0, -1))
     history[rising][-1]["value"] = 200
-    order, outlook = [], RegionAnalysis.outlook
+    order, outlook = [], RegionAnalysis.outlook_from
     monkeypatch.setattr(
         RegionAnalysis,
-        "outlook",
+        "outlook_from",
         lambda it, *more: order.append(it.region.key) or outlook(it, *more),
     )
     service.load(between(history, -1, None))

@@ -66,10 +66,10 @@ def test_a_report_concludes_only_the_regions_that_rest_on_it(
     service, expected, monkeypatch, late, touched
 ):
     service.load([row for row in HISTORY if row != last_of(late)])
-    forecast, outlook = [], RegionAnalysis.outlook
+    forecast, outlook = [], RegionAnalysis.outlook_from
     monkeypatch.setattr(
         RegionAnalysis,
-        "outlook",
+        "outlook_from",
         lambda it, *more: forecast.append(it.region.key) or outlook(it, *more),
     )
     service.load([last_of(late)])

@@ -21,13 +21,13 @@ def expected(service):
 
 
 def before_each_forecast(monkeypatch, action):
-    original = RegionAnalysis.outlook
+    original = RegionAnalysis.outlook_from
 
     def outlook(self, *arguments):
         action(self.region.key)
         return original(self, *arguments)
 
-    monkeypatch.setattr(RegionAnalysis, "outlook", outlook)
+    monkeypatch.setattr(RegionAnalysis, "outlook_from", outlook)
 
 
 def days_filtered(monkeypatch):

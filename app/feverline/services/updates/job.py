@@ -18,6 +18,7 @@ from dataclasses import replace
 from sqlalchemy import Connection
 
 from feverline.domain.monitor import Region
+from feverline.domain.strata import region_of
 from feverline.epidemics.registry import registration_of
 from feverline.forecasting.pool.recalibration import Recalibration
 from feverline.pipeline.fusion import FusionInput, needs_reconciling, panel_of, recalibration_from
@@ -30,7 +31,7 @@ from feverline.services.notices.delivery import release_held
 from feverline.services.updates.across_regions import factors_for, scan
 from feverline.services.updates.kept import record_in
 from feverline.services.updates.rounds import Round, provisional_round, rounds_of
-from feverline.services.updates.shares import LARGEST_SHARE, SharedStages
+from feverline.services.updates.shares import SharedStages
 from feverline.services.updates.snapshot import Snapshot
 from feverline.services.updates.stages import Stages, StoppedError
 from feverline.store.database import Database
@@ -52,6 +53,8 @@ logger = logging.getLogger(__name__)
 # With less to do, other processes would still be starting when the job is done.
 _MOST_REGIONS_ALONE = 100
 _MOST_NEW_OBSERVATIONS_ALONE = 10_000
+# Another monitor's update in this process may have to wait for so many regions.
+_BLOCK_HERE = 16
 # These take about a minute to filter on two cores.
 _MOST_OBSERVATIONS_IN_ONE_ROUND = 500_000
 # Under the databases' limits on a statement's parameters.
@@ -116,16 +119,17 @@ class _Job:
         self._keys = [key for key in self._monitor.strata if progress[key].changed]
         self._pending = {key for key, each in progress.items() if each.is_pending}
         self._is_joint = registration_of(self._monitor.configuration).is_joint
-        self._here = Stages(installation, snapshot, should_stop, remembers=True)
+        self._changed = [key for key in self._keys if progress[key].needs_filtering]
+        self._here = Stages(installation, snapshot, should_stop, at_once=_BLOCK_HERE, leads=True)
+        has_histories = self._has_unfiltered(self._changed, _MOST_NEW_OBSERVATIONS_ALONE)
         self._shared: Stages | SharedStages = (
-            SharedStages(installation, snapshot, should_stop)
+            SharedStages(installation, snapshot, should_stop, has_histories=has_histories)
             if has_helpers
-            else Stages(installation, snapshot, should_stop, at_once=LARGEST_SHARE)
+            else Stages(installation, snapshot, should_stop, at_once=_BLOCK_HERE)
         )
 
     def run(self) -> None:
-        keys = self._keys
-        changed = [key for key in keys if self._before[key].needs_filtering]
+        keys, changed = self._keys, self._changed
         usable, due, panel_version = set(keys), list[str](), 0
         rounds: Iterable[Round] = [Round(changed, list(self._monitor.strata))]
         if not self._is_joint and self._has_unfiltered(changed, _MOST_OBSERVATIONS_IN_ONE_ROUND):
@@ -204,9 +208,11 @@ class _Job:
             )
 
         due = [key for key in keys if progress[key].concluded < rests_on(key)]
-        return sorted(
-            due, key=lambda key: (key not in self._pending, -(progress[key].urgency or 0))
-        )
+        # A region's groups stay together, since each reads what all of them sum to.
+        urgencies = defaultdict[str, float](float)
+        for key in due:
+            urgencies[region_of(key)] = max(urgencies[region_of(key)], progress[key].urgency or 0)
+        return sorted(due, key=lambda key: (key not in self._pending, -urgencies[region_of(key)]))
 
     def _recalibration(self, panel: Sequence[str], version: int) -> Recalibration:
         with self._database.reading() as connection:

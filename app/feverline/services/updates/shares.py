@@ -16,7 +16,11 @@ from feverline.store.monitors import monitors
 from feverline.store.updates import progress
 
 _MOST_CORES = 8
-LARGEST_SHARE, _WANTED_SHARES = 25, 24
+# In regions. The engine spends about as long on a share as a new day takes for two or three. A
+# region's whole history takes thirty times as long, and its checkpoints wait in memory.
+LARGEST_SHARE, _LARGEST_SHARE_OF_HISTORIES = 50, 25
+# Enough to keep all helpers busy until near the end, also those of a few more machines.
+_LEAST_SHARES, _SHARES_A_CORE = 12, 3
 _POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.02, 0.5
 
 
@@ -43,8 +47,16 @@ class SharedStages:
     """`Stages`, as jobs for the helpers. Each call waits for its jobs to end, well or badly."""
 
     def __init__(
-        self, installation: Installation, snapshot: Snapshot, should_stop: Callable[[], bool]
+        self,
+        installation: Installation,
+        snapshot: Snapshot,
+        should_stop: Callable[[], bool],
+        *,
+        has_histories: bool,
     ) -> None:
+        """`has_histories` says that many regions are to be filtered from their start."""
+        self._largest = _LARGEST_SHARE_OF_HISTORIES if has_histories else LARGEST_SHARE
+        self._wanted = max(_LEAST_SHARES, _SHARES_A_CORE * usable_cores()) * (1 + has_histories)
         self._installation, self._snapshot, self._should_stop = installation, snapshot, should_stop
 
     def filter(self, keys: Sequence[str]) -> None:
@@ -67,7 +79,7 @@ class SharedStages:
         factors: Factors,
     ) -> None:
         snapshot, jobs = self._snapshot, self._installation.jobs
-        size = min(max(1, len(keys) // _WANTED_SHARES), LARGEST_SHARE)
+        size = min(max(1, len(keys) // self._wanted), self._largest)
         about = snapshot.monitor.key, snapshot.monitor.revision, snapshot.version, snapshot.batch
         tasks = [
             _Task(

@@ -33,7 +33,7 @@ from feverline.store.updates.running_state import State
 
 logger = logging.getLogger(__name__)
 
-# Two updates in one process take turns by region. At once, they would hand Python's own lock over
+# Two updates in one process take turns by block. At once, they would hand Python's own lock over
 # at every small kernel, which doubles the time of both.
 _TURN = threading.RLock()
 
@@ -49,7 +49,9 @@ _Group = Sequence[tuple[StoredRegion, Member | None]]
 class Stages:
     """`at_once` regions are read, and written, together.
 
-    With `remembers`, a region stays in memory from the first stage to the second.
+    With `leads`, it is the whole update's. A region then stays in memory from the first stage to
+    the second, and the first conclusions are written in small blocks, so that their alarms are
+    out early.
     """
 
     def __init__(
@@ -58,8 +60,8 @@ class Stages:
         snapshot: Snapshot,
         should_stop: Callable[[], bool],
         *,
-        at_once: int = 1,
-        remembers: bool = False,
+        at_once: int,
+        leads: bool = False,
     ) -> None:
         self._installation, self._database = installation, installation.database
         self._snapshot, self._monitor = snapshot, snapshot.monitor
@@ -67,7 +69,8 @@ class Stages:
         self._is_joint = registration_of(self._monitor.configuration).is_joint
         self._save = Saving(installation, snapshot)
         self._remembered: dict[str, RegionWork] = {}
-        self._remembers = remembers or self._is_joint
+        self._remembers = leads or self._is_joint
+        self._first_block = 1 if leads else at_once
         self._maps: dict[MapParameters, DetectionMap] = {}
 
     def filter(self, keys: Sequence[str]) -> None:
@@ -93,7 +96,7 @@ class Stages:
         *,
         is_final: bool = True,
     ) -> None:
-        for some in _in_groups(keys, self._at_once):
+        for some in _in_growing_groups(keys, self._first_block, self._at_once):
             regions = self._filtered(some)
             near = {key for each in regions for key in each.stored.neighbours}
             near |= {region_of(each.key) for each in regions if group_of(each.key)}
@@ -138,7 +141,7 @@ class Stages:
 
     def _members(self, stored: Sequence[StoredRegion]) -> list[_Group]:
         """In the groups that are filtered together. All are prepared first, which is quicker."""
-        groups = []
+        groups: list[_Group] = []
         for some in [stored] if self._is_joint and stored else _in_groups(stored, 1):
             with self._isolating([each.region.key for each in some]), _TURN:
                 groups.append([(each, self._snapshot.member(each)) for each in some])
@@ -262,6 +265,12 @@ def _unless_it_fails(doing: str, regions: Sized) -> Iterator[None]:
 
 def _in_groups(items: Sequence[Item], size: int) -> list[Sequence[Item]]:
     return [items[start : start + size] for start in range(0, len(items), size)]
+
+
+def _in_growing_groups(items: Sequence[Item], size: int, largest: int) -> Iterator[Sequence[Item]]:
+    while items:
+        yield items[:size]
+        items, size = items[size:], min(2 * size, largest)
 
 
 def _stored_input(region: RegionWork, state: State | None) -> FusionInput | None:
