@@ -2,8 +2,7 @@
 
 Installations are kept in FOLDER, so a second run skips their first loads. `workers` creates and
 drops a database on the PostgreSQL server in FEVERLINE_TEST_POSTGRES. `against` and
-`nation_against` compare this code with the clone in FEVERLINE_OTHER_CHECKOUT. They time first
-loads, so they must come first.
+`nation_against` compare this code with the clone in FEVERLINE_OTHER_CHECKOUT.
 """
 
 import os
@@ -94,9 +93,7 @@ def compare(folder: Path, regions: int, days: int) -> None:
     with ExitStack() as stack:
         imports, apis, loads = [], [], []
         for nation in nations:
-            if not (imported := nation.load()):
-                raise SystemExit(f"{nation.folder} is loaded already; give a new folder.")
-            imports.append(imported)
+            imports.append(nation.load())
             apis.append(stack.enter_context(nation.serving()))
             loads.append((*nation.first_load(), nation.most_memory / 1e9))
         pairs = list(zip(nations, apis, strict=True))
@@ -107,11 +104,13 @@ def compare(folder: Path, regions: int, days: int) -> None:
     # The first day also loads the kernels.
     new_day, post = np.mean(seconds[1:], axis=0).T
     first, whole, memory = np.transpose(loads)
-    figures = {
+    of_loading = {
         "import, s": imports,
         "first load, s": whole,
         "its first results, s": first,
         "its memory, GB": memory,
+    }
+    figures = (of_loading if all(imports) else {}) | {
         "new day, s": new_day,
         "POST, s": post,
         "disk, MB": [(it.folder / "feverline.sqlite").stat().st_size / 1e6 for it in nations],
