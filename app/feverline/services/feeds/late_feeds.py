@@ -33,7 +33,8 @@ Feeds = Sequence[FeedRecord]
 
 # A feed that comes back often posts region by region.
 _GATHERING_RECOVERIES = timedelta(minutes=1)
-_REGIONS_AT_ONCE = 100
+# They take about a tenth of a second, which a large update has to spare at each look.
+_REGIONS_AT_ONCE = 25
 _NO_DATA = Arrivals(
     data_through=None, arrived_at=None, expected_at=None, late_at=None, is_live=False
 )

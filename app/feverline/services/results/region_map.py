@@ -85,7 +85,7 @@ class Drawing:
         return {state: places for state, places in layers.items() if places}
 
     def rings(self, clusters: Iterable[Cluster]) -> list[str]:
-        return [path for each in clusters if (path := self._around(each.regions))]
+        return [path for each in clusters if (path := self._around(dict.fromkeys(each.regions)))]
 
     def _around(self, keys: Collection[str]) -> str:
         """A path round those of these regions that are on the map."""
