@@ -1,5 +1,6 @@
 """Running jobs. A process can hold one worker at a time."""
 
+import gc
 import logging
 import threading
 from collections.abc import Iterator
@@ -96,6 +97,14 @@ def _encrypt_secrets(installation: Installation) -> None:
         logger.error("Stored secrets may still be in the clear, or under an old key: %s", error)
 
 
+def _advance(
+    installation: Installation, key: str, stopping: threading.Event, has_helpers: bool
+) -> None:
+    advance_monitor(installation, key, stopping.is_set, has_helpers=has_helpers)
+    # A region's analysis is a cycle of few objects and large arrays, which would linger.
+    gc.collect(1)
+
+
 def _solve_when_idle(installation: Installation, key: str, stopping: threading.Event) -> None:
     """Alarms come first, and the map's stand-in serves them meanwhile."""
     for _ in range(_SOLVE_WAITS_SECONDS):
@@ -123,10 +132,7 @@ def _launch(
     has_helpers: bool,
 ) -> None:
     configure_engine(installation.database, worker_id, _JOBS_AT_ONCE)
-    jobs.register(
-        ADVANCE,
-        lambda key: advance_monitor(installation, key, stopping.is_set, has_helpers=has_helpers),
-    )
+    jobs.register(ADVANCE, lambda key: _advance(installation, key, stopping, has_helpers))
     jobs.register(DELIVER, lambda webhook: deliver_due(installation, int(webhook), stopping.is_set))
     jobs.register(HEARTBEAT, lambda _key: send_heartbeat(installation))
     jobs.register(SOLVE, lambda key: _solve_when_idle(installation, key, stopping))
