@@ -55,7 +55,8 @@ def test_one_update_is_one_chat_message_or_email_but_an_incident_for_each_alarm(
     assert [len(each.texts) for each in people] == [2] * 3
 
 
-def test_an_update_that_is_cut_off_still_pages_what_it_had_raised(desk):
+def test_an_update_that_is_cut_off_still_pages_what_it_had_raised(desk, monkeypatch):
+    monkeypatch.setattr(job, "_BLOCK_HERE", 1)
     desk.create(regions=TOWNS, particles=200)
     chat, program = desk.connect("slack"), desk.connect()
     desk.post([row for town in TOWNS for row in rows(rising(), town)])
