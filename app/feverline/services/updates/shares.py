@@ -18,7 +18,7 @@ from feverline.store.updates import progress
 _MOST_CORES = 8
 # In regions. The engine spends about as long on a share as a new day takes for two or three. A
 # region's whole history takes thirty times as long, and its checkpoints wait in memory.
-LARGEST_SHARE, _LARGEST_SHARE_OF_HISTORIES = 50, 25
+_LARGEST_SHARE, _LARGEST_SHARE_OF_HISTORIES = 50, 25
 # Enough to keep all helpers busy until near the end, also those of a few more machines.
 _LEAST_SHARES, _SHARES_A_CORE = 12, 3
 _POLL_SECONDS, _LONGEST_POLL_SECONDS = 0.02, 0.5
@@ -55,7 +55,7 @@ class SharedStages:
         has_histories: bool,
     ) -> None:
         """`has_histories` says that many regions are to be filtered from their start."""
-        self._largest = _LARGEST_SHARE_OF_HISTORIES if has_histories else LARGEST_SHARE
+        self._largest = _LARGEST_SHARE_OF_HISTORIES if has_histories else _LARGEST_SHARE
         self._wanted = max(_LEAST_SHARES, _SHARES_A_CORE * usable_cores()) * (1 + has_histories)
         self._installation, self._snapshot, self._should_stop = installation, snapshot, should_stop
 
@@ -125,7 +125,7 @@ def do_share(installation: Installation, share: str) -> None:
     if monitor.revision != task.revision:
         return
     snapshot = Snapshot(database, monitor, task.version, task.batch)
-    stages = Stages(installation, snapshot, lambda: False, at_once=LARGEST_SHARE)
+    stages = Stages(installation, snapshot, lambda: False, at_once=_LARGEST_SHARE)
     if task.recalibration is None:
         stages.filter(task.regions)
     elif recalibration := Recalibration.from_lists(task.recalibration):
