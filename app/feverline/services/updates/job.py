@@ -121,12 +121,12 @@ class _Job:
         self._is_joint = registration_of(self._monitor.configuration).is_joint
         self._changed = [key for key in self._keys if progress[key].needs_filtering]
         self._here = Stages(installation, snapshot, should_stop, at_once=_BLOCK_HERE, leads=True)
-        has_histories = self._has_unfiltered(self._changed, _MOST_NEW_OBSERVATIONS_ALONE)
-        self._shared: Stages | SharedStages = (
-            SharedStages(installation, snapshot, should_stop, has_histories=has_histories)
-            if has_helpers
-            else Stages(installation, snapshot, should_stop, at_once=_BLOCK_HERE)
-        )
+        self._shared: Stages | SharedStages
+        if has_helpers:
+            is_long = self._has_unfiltered(self._changed, _MOST_NEW_OBSERVATIONS_ALONE)
+            self._shared = SharedStages(installation, snapshot, should_stop, has_histories=is_long)
+        else:
+            self._shared = Stages(installation, snapshot, should_stop, at_once=_BLOCK_HERE)
 
     def run(self) -> None:
         keys, changed = self._keys, self._changed
